@@ -1,0 +1,1 @@
+"""The sketchd service. Its public interface is its commands, YAML, metrics and routes."""

@@ -1,0 +1,39 @@
+"""Compiles every Cython kernel. All other packaging is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+ROOTS = [Path("sketches"), Path("daemon")]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "initializedcheck": False,
+}
+
+
+def extension(root: Path, source: Path) -> Extension:
+    return Extension(
+        ".".join(source.relative_to(root).with_suffix("").parts),
+        [str(source)],
+        include_dirs=[str(source.parent), "sketches/streamsketch"],
+        depends=[str(header) for header in source.parent.glob("*.h")],
+        # Fused multiply-adds would make stored state differ between machines.
+        extra_compile_args=["-O3", "-g0", "-ffp-contract=off"],
+    )
+
+
+setup(
+    packages=[package for root in ROOTS for package in find_packages(str(root))],
+    ext_modules=cythonize(
+        [extension(root, source) for root in ROOTS for source in sorted(root.rglob("*.pyx"))],
+        build_dir="build/cython",
+        include_path=[str(root) for root in ROOTS],
+        compiler_directives=DIRECTIVES,
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
