@@ -1,6 +1,8 @@
 """The base of every section of the YAML, and the value types that sections share."""
 
+import difflib
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
@@ -42,6 +44,29 @@ class SettingError(ValueError):
     def __init__(self, message: str, *key: str | int) -> None:
         super().__init__(message)
         self.key = key
+
+
+class SettingErrors(ValueError):
+    """Raised by a validator that has found several faults."""
+
+    def __init__(self, errors: list[SettingError]) -> None:
+        super().__init__("; ".join(map(str, errors)))
+        self.errors = errors
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about ``word``: the nearest choice, or else all of them."""
+    choices = list(choices)
+    if near := nearest(word, choices):
+        return f"did you mean {near}?"
+    return f"choose from {', '.join(choices)}"
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice of which ``word`` may be a misspelling."""
+    folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(word[:100].casefold(), folded, n=1, cutoff=0.65)
+    return folded[near[0]] if near else None
 
 
 def parse_duration(text: Any) -> int:

@@ -1,0 +1,251 @@
+"""Text files as people save them, read in bounded memory with no Python object for each line.
+
+Bytes pass through three steps, a block at a time: gunzip, recode to UTF-8, cut into lines.
+"""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import structlog
+
+from sketchd.errors import UsageError
+from streamsketch import Items
+from streamsketch._arrays import Bytes, Ints, Mask
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+log = structlog.get_logger()
+
+LONGEST_LINE = 32 << 20
+LONGEST_KEY = 64 << 10
+
+_BLOCK = 1 << 20
+_GZIP = b"\x1f\x8b"
+_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"\xfd7zXZ\x00": "compressed with xz",
+    b"\x04\x22\x4d\x18": "compressed with lz4",
+    b"Obj\x01": "an Avro container",
+    b"PAR1\x15": "a Parquet file",
+    b"{\\rtf": "rich text",
+    **{b"BZh%d1AY&SY" % level: "compressed with bzip2" for level in range(1, 10)},
+}
+# No-break space, zero-width space, and the byte-order mark that `cat` leaves in mid-file.
+_WIDE_SPACES = ["\u00a0".encode(), "\u200b".encode(), codecs.BOM_UTF8]
+
+
+class TextError(UsageError):
+    """A file cannot be read as text."""
+
+    def __init__(self, path: Path | str, cause: str, line: int | None = None) -> None:
+        name = "standard input" if str(path) == "-" else path
+        super().__init__(f"{name}:{line}: {cause}" if line else f"{name}: {cause}")
+        self.cause, self.line = cause, line
+
+
+def read_lines(path: Path | str) -> Iterator[Items]:
+    """The records of a file, or of standard input for ``-``: its lines that are not blank.
+
+    A line that is not UTF-8 is passed on, to be rejected and counted like any other bad record.
+    One longer than ``LONGEST_LINE`` is cut short. Tabs are kept, as they may separate fields.
+    """
+    warned = False
+    for first_line, block in _whole_lines(_recoded(path, _blocks(path)), LONGEST_LINE):
+        if not warned and (error := _utf8_error(path, block, first_line)):
+            log.warning("lines that are not UTF-8 will be rejected", cause=str(error))
+            warned = True
+        lines = _split(block)
+        solid = _trimmed(lines, b" \t\r")
+        lines = _trimmed(lines, b" \r") if b"\t" in block else solid
+        if len(lines := lines[solid.ends > solid.starts]):
+            yield lines
+
+
+def read_keys(path: Path | str) -> Iterator[Items]:
+    """The keys of a list, one a line. ``# note`` is a comment, but ``#tag`` is a key."""
+    for first_line, block in _whole_lines(_recoded(path, _blocks(path)), LONGEST_KEY + 1):
+        if error := _utf8_error(path, block, first_line):
+            raise error
+        if (nul := block.find(0)) >= 0:
+            cause = "this is not text (it holds a zero byte): save the list as UTF-8"
+            raise TextError(path, cause, first_line + block.count(b"\n", 0, nul))
+        lines = _split(block)
+        if (too_long := lines.ends - lines.starts > LONGEST_KEY).any():
+            cause = f"a key is longer than {LONGEST_KEY >> 10} KiB: put one key on each line"
+            raise TextError(path, cause, first_line + int(too_long.argmax()))
+        keys = _trimmed(lines, b" \t\r\x1a")
+        keys = keys[keys.ends > keys.starts]
+        if b"#" in block:
+            keys = keys[(keys.data[keys.starts] != ord("#")) | (keys.data[keys.starts + 1] > 32)]
+        if len(keys):
+            yield keys
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """A small file's text, with LF line ends."""
+    recoded = b"".join(_recoded(path, [data])).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if error := _utf8_error(path, recoded, 1):
+        raise error
+    return recoded.decode("utf-8-sig")
+
+
+def read_secret(path: Path) -> str:
+    """A password or token kept in a file. No error quotes any of it."""
+    return decode_text(read_small(path, LONGEST_KEY), path).strip()
+
+
+def read_small(path: Path, limit: int) -> bytes:
+    """A file's bytes, refusing more than ``limit`` without reading them."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    if len(data) > limit:
+        raise TextError(path, f"the file is larger than {limit >> 10} KiB: is it the right one?")
+    return data
+
+
+def _unreadable(path: Path | str, error: OSError) -> TextError:
+    return TextError(path, f"cannot read the file: {(error.strerror or str(error)).lower()}")
+
+
+class _Rewound(io.RawIOBase):
+    """A stream with its first bytes put back, as a pipe cannot seek."""
+
+    def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: WriteableBuffer, /) -> int:
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+
+
+def _blocks(path: Path | str) -> Iterator[bytes]:
+    try:
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else Path(path).open("rb") as file:
+            head = file.read(len(_GZIP))
+            stream: io.BufferedIOBase = io.BufferedReader(_Rewound(head, file))  # type: ignore[arg-type]
+            if head == _GZIP:
+                stream = gzip.GzipFile(fileobj=stream)
+            while block := stream.read(_BLOCK):
+                yield block
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise TextError(path, "the gzip data is damaged or cut short") from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _encoding(path: Path | str, head: bytes) -> str | None:
+    """The encoding that the first block shows, or None for UTF-8."""
+    for magic, kind in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise TextError(path, f"the file is {kind}: convert it to plain text")
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each ASCII character.
+    even, odd = head[0:512:2].count(0), head[1:512:2].count(0)
+    if max(even, odd) > len(head[:512]) // 8 and min(even, odd) * 8 < max(even, odd):
+        return "UTF-16-BE" if even > odd else "UTF-16-LE"
+    return None
+
+
+def _recoded(path: Path | str, source: Iterable[bytes]) -> Iterator[bytes]:
+    blocks = iter(source)
+    head = next(blocks, b"")
+    if (encoding := _encoding(path, head)) is None:
+        yield from chain([head], blocks)
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for block in chain([head], blocks):
+            yield decoder.decode(block).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        cause = f"the file starts as {encoding} but does not go on so: save it as UTF-8"
+        raise TextError(path, cause) from None
+
+
+def _whole_lines(source: Iterable[bytes], longest: int) -> Iterator[tuple[int, bytes]]:
+    """Blocks that end in LF, each with the number of its first line."""
+    number, rest, ends_with_cr = 1, b"", None
+    for block in source:
+        if ends_with_cr is None:
+            ends_with_cr = b"\r" in block[:-1] and b"\n" not in block[:-1]
+        if ends_with_cr:
+            block = block.replace(b"\r", b"\n")
+        if end := block.rfind(b"\n") + 1:
+            start = block.find(b"\n") if len(rest) >= longest else 0
+            whole, rest = rest + block[start:end], block[end:]
+            yield number, whole
+            number += int(np.count_nonzero(np.frombuffer(whole, np.uint8) == 10))
+        elif len(rest) < longest:
+            rest += block
+    if rest:
+        yield number, rest + b"\n"
+
+
+def _utf8_error(path: Path | str, block: bytes, first_line: int) -> TextError | None:
+    try:
+        if not block.isascii():
+            block.decode()
+    except UnicodeDecodeError as error:
+        cause = "the text is not UTF-8, and may be in a legacy code page: save the file as UTF-8"
+        return TextError(path, cause, first_line + block.count(b"\n", 0, error.start))
+    return None
+
+
+def _split(block: bytes) -> Items:
+    data = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(data == 10)
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    if b"\r" in block:
+        ends -= data[ends - 1] == 13  # before an empty first line, index -1 is the closing LF
+    return Items._trusted(data, starts, ends)
+
+
+def _trimmed(lines: Items, spaces: bytes) -> Items:
+    data, starts, ends = lines.data, lines.starts, lines.ends
+    suspect = np.zeros(256, np.bool_)
+    suspect[[*spaces, *(space[edge] for space in _WIDE_SPACES for edge in (0, -1))]] = True
+    if not (suspect[data[starts]].any() or suspect[data[ends - 1]].any()):
+        return lines
+    solid: Ints = np.flatnonzero(~_is_space(data, spaces))  # every line's LF is among these
+    starts = np.minimum(solid[np.searchsorted(solid, starts)], ends)
+    last = solid[np.searchsorted(solid, ends) - 1]
+    return Items._trusted(data, starts, np.where(starts < ends, last + 1, ends))
+
+
+def _is_space(data: Bytes, spaces: bytes) -> Mask:
+    mask = np.zeros(len(data), np.bool_)
+    for byte in spaces:
+        mask |= data == byte
+    for space in _WIDE_SPACES:
+        found = np.flatnonzero(data == space[0])
+        for step in range(1, len(space)):  # the closing LF ends a match before the data does
+            found = found[data[found + step] == space[step]]
+        mask[found[:, None] + np.arange(len(space))] = True
+    return mask
