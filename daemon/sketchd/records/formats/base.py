@@ -1,0 +1,50 @@
+"""What a record format provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from sketchd.kafka.batch import RawBatch
+from sketchd.records.columns import Column
+from sketchd.records.rejections import Rejected
+from sketchd.records.values import pick
+from streamsketch._arrays import Bytes
+
+
+class Format(ABC):
+    """Turns records' values into columns. Only ``read`` is required; the rest is for speed."""
+
+    problem: str | None = None
+    """Why ``prepare`` is waiting, while it is."""
+
+    def __init__(self, paths: Sequence[str]) -> None:
+        self.paths = paths
+
+    @abstractmethod
+    def read(self, batch: RawBatch, row: int) -> object:
+        """One record as dicts, lists and scalars. Raises Rejected and nothing else."""
+
+    def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
+        """A column for each path. Never raises.
+
+        Rows that are already marked in ``rejections`` must not be read, and rows that cannot be
+        read are marked there with a Reason. What the columns hold for either is ignored.
+        """
+        records: list[object] = [None] * len(batch)
+        for row in (rejections == 0).nonzero()[0].tolist():
+            try:
+                records[row] = self.read(batch, row)
+            except Rejected as rejected:
+                rejections[row] = rejected.reason
+        return {path: pick(records, path) for path in self.paths}
+
+    async def prepare(self, batch: RawBatch) -> None:  # noqa: B027
+        """Fetch whatever ``decode`` will need, waiting for as long as that takes."""
+
+    async def close(self) -> None:  # noqa: B027
+        """Release connections."""
+
+
+def value_of(batch: RawBatch, row: int) -> bytes:
+    return batch.data[batch.value_starts[row] : batch.value_ends[row]].tobytes()

@@ -1,0 +1,28 @@
+"""Why a record is counted by no monitor."""
+
+from enum import IntEnum
+
+
+class Reason(IntEnum):
+    """In lower case, the ``reason`` label of ``sketchd_records_rejected_total``."""
+
+    ACCEPTED = 0
+    MALFORMED = 1
+    TOO_DEEP = 2
+    TOO_LARGE = 3
+    TOMBSTONE = 4
+    MISSING_TIME = 5
+    INVALID_TIME = 6
+    FUTURE_TIME = 7
+    UNKNOWN_SCHEMA = 8
+
+
+REASONS = tuple(reason.name.lower() for reason in Reason)
+
+
+class Rejected(Exception):
+    """One record cannot be read. The message is the cause, for the log."""
+
+    def __init__(self, reason: Reason, cause: str) -> None:
+        super().__init__(cause)
+        self.reason = reason

@@ -1,0 +1,157 @@
+"""The ``where`` of a monitor: which records it sees."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    RootModel,
+    StrictBool,
+    WithJsonSchema,
+    model_validator,
+)
+
+from sketchd.records.paths import FieldPath
+from sketchd.records.patterns import Pattern
+from sketchd.records.values import text_of
+from sketchd.settings import SettingError, Settings, as_list
+
+T = TypeVar("T")
+_SCALAR_SCHEMA = {"type": ["string", "number", "boolean"]}
+_NO_VALUE = "has no value: give one, or write {exists: false} to match a missing field"
+
+
+def _text(value: Any) -> str:
+    if value is None:
+        raise ValueError(_NO_VALUE)
+    if not isinstance(value, str | int | float):
+        raise ValueError("must be one value: text, a number, true or false")
+    return text_of(value).encode().decode()  # refuses lone surrogates
+
+
+def _limit(value: Any) -> int | float:
+    try:
+        number = json.loads(value) if isinstance(value, str) else value
+        if type(number) in (int, float) and math.isfinite(number):
+            return int(number) if number == int(number) else float(number)
+    except (ValueError, OverflowError, RecursionError):
+        pass
+    raise ValueError("must be a number")
+
+
+Text = Annotated[str, PlainValidator(_text), WithJsonSchema(_SCALAR_SCHEMA)]
+Limit = Annotated[Any, PlainValidator(_limit), WithJsonSchema({"type": "number"})]
+Several = Annotated[tuple[T, ...], BeforeValidator(as_list, json_schema_input_type=T | list[T])]
+
+
+class Condition(Settings):
+    """Operators that must all hold of one field."""
+
+    eq: Text | None = None
+    """The field has this value."""
+    ne: Text | None = None
+    """The field is missing or has another value."""
+    in_: Several[Text] | None = Field(None, alias="in")
+    """The field has one of these values."""
+    not_in: Several[Text] | None = None
+    """The field is missing or has none of these values."""
+    gt: Limit | None = None
+    """The field is a number above this."""
+    gte: Limit | None = None
+    """The field is a number, and at least this."""
+    lt: Limit | None = None
+    """The field is a number below this."""
+    lte: Limit | None = None
+    """The field is a number, and at most this."""
+    prefix: Several[Text] | None = None
+    """The field starts with this text, or with one of a list."""
+    suffix: Several[Text] | None = None
+    """The field ends with this text, or with one of a list."""
+    contains: Several[Text] | None = None
+    """The field contains this text, or one of a list."""
+    regex: Pattern | None = None
+    """This RE2 pattern matches somewhere in the field."""
+    exists: StrictBool | None = None
+    """Whether the field is present and not null."""
+    in_filter: str | None = None
+    """The field is in the list of the `bloom` monitor of this name."""
+    not_in_filter: str | None = None
+    """The field is missing, or not in the list of the `bloom` monitor of this name."""
+    sampled: float | None = Field(None, gt=0, le=1, strict=True)
+    """Keeps this share of the field's values, chosen by hash, with all of their records."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, written: Any) -> Any:
+        if isinstance(written, list):
+            written = {"in": written}
+        elif not isinstance(written, dict):
+            return {"eq": _text(written)}
+        if not written:
+            raise ValueError("has no operator: write a value, or operators as in {gte: 500}")
+        for operator, operand in written.items():
+            if operand is None:
+                raise SettingError(_NO_VALUE, operator)
+            if operand == [] and operator != "not_in":
+                raise ValueError("has an empty list, which no record can match")
+        return written
+
+    def identity(self) -> dict[str, Any]:
+        operators = self.model_dump(by_alias=True, exclude_none=True)
+        return {
+            name: sorted(set(operand)) if isinstance(operand, tuple) else operand
+            for name, operand in sorted(operators.items())
+        }
+
+
+def _alternatives(written: Any) -> Any:
+    if written == []:
+        raise ValueError("is an empty list, which no record can match: remove it")
+    if not isinstance(written, dict | list | tuple):
+        raise ValueError("must map fields to values, as in {event: click, status: {gte: 500}}")
+    return as_list(written)
+
+
+Entry = Annotated[
+    Condition,
+    BeforeValidator(lambda entry: entry, json_schema_input_type=Condition | Text | list[Text]),
+]
+Clause = dict[FieldPath, Entry]
+Clauses = Annotated[
+    tuple[Clause, ...], BeforeValidator(_alternatives, json_schema_input_type=Clause | list[Clause])
+]
+
+
+class Where(RootModel[Clauses]):
+    """A mapping whose entries must all hold, or a list of such mappings of which one must."""
+
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
+
+    root: Clauses = ({},)
+
+    def __hash__(self) -> int:
+        return hash(json.dumps(self.identity()))
+
+    @property
+    def fields(self) -> set[str]:
+        return {path for clause in self.root for path in clause}
+
+    @property
+    def filters(self) -> set[str]:
+        """The ``bloom`` monitors that it names."""
+        conditions = [condition for clause in self.root for condition in clause.values()]
+        names = {name for each in conditions for name in (each.in_filter, each.not_in_filter)}
+        return {name for name in names if name is not None}
+
+    def identity(self) -> list[dict[str, Any]]:
+        """Plain data that is the same whatever the order written; empty if all records pass."""
+        if not all(self.root):
+            return []
+        clauses = [{path: each[path].identity() for path in sorted(each)} for each in self.root]
+        return sorted(clauses, key=json.dumps)
