@@ -1,0 +1,155 @@
+"""Distinct counts from byte registers: UltraLogLog and HyperLogLog."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import ClassVar, Self
+
+from streamsketch._items import Item, Items, as_items
+from streamsketch._loglog_kernel import Registers
+from streamsketch._parameters import fraction, normal_deviations, require_alike, valid_seed, whole
+from streamsketch._sketch import Estimate, Sketch
+
+_PRECISIONS = range(4, 27)
+_TOKEN_COLLISION = 2.0**-26 / 3  # two hashes share 26 bits, and then a rank one time in three
+
+_State = tuple[int, int, bool, bytes]
+
+
+class _LogLog(Sketch):
+    """Sparse and nearly exact up to an eighth as many items as registers, then dense."""
+
+    _STATE = _State
+    _FLAGGED: ClassVar[bool]
+    _DEVIATION: ClassVar[float]
+    _BIAS: ClassVar[float]
+
+    def __init__(self, precision: int, seed: int = 0) -> None:
+        precision = whole("precision", precision, _PRECISIONS[0], _PRECISIONS[-1])
+        self._registers = Registers(precision, valid_seed(seed), self._FLAGGED)
+
+    @classmethod
+    def for_error(cls, error: float, confidence: float = 0.99, seed: int = 0) -> Self:
+        """The smallest sketch whose bounds are within ``error`` of its estimate."""
+        fraction("error", error)
+        for precision in _PRECISIONS:
+            if (reached := _spread(cls._DEVIATION, precision, confidence) - 1) <= error:
+                return cls(precision, seed)
+        raise ValueError(f"the least error at confidence {confidence} is {reached:.2g}")
+
+    @property
+    def precision(self) -> int:
+        """There are ``2**precision`` registers."""
+        return self._registers.precision
+
+    @property
+    def seed(self) -> int:
+        return self._registers.seed
+
+    def update(self, items: Items | Iterable[Item]) -> None:
+        self._registers.update(as_items(items).hashes)
+
+    def relative_error(self, confidence: float = 0.99) -> float:
+        """The furthest that a bound lies from a large estimate, as a share of it."""
+        return _spread(self._DEVIATION, self.precision, confidence) - 1
+
+    def estimate(self, confidence: float = 0.99) -> Estimate:
+        """The number of distinct items."""
+        registers = self._registers
+        spread = _spread(self._DEVIATION, registers.precision, confidence)
+        if not registers.dense:
+            seen = float(registers.tokens)
+            return Estimate(seen, seen, seen + _collisions(seen, confidence))
+        count = 1 << registers.precision
+        least = count / 8 + 1  # or the sketch would still be sparse
+        value = max(least, registers.likeliest_count() / (1 + self._BIAS / count))
+        return Estimate(value, max(least, value / spread), value * spread)
+
+    def merge(self, other: Self) -> None:
+        require_alike(self, other, "precision", "seed")
+        self._registers.merge(other._registers)
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._registers = self._registers.copy()
+        return twin
+
+    @property
+    def nbytes(self) -> int:
+        return self._registers.nbytes
+
+    @property
+    def max_nbytes(self) -> int:
+        return 1 << self.precision
+
+    def _state(self) -> _State:
+        return self.precision, self.seed, self._registers.dense, self._registers.to_bytes()
+
+    @classmethod
+    def _from_state(cls, state: _State) -> Self:
+        precision, seed, dense, data = state
+        sketch = cls(precision, seed)
+        sketch._registers.load(dense, data)
+        return sketch
+
+
+class UltraLogLog(_LogLog):
+    """Counts distinct items in m = ``2**precision`` bytes, with standard error 0.761/√m.
+
+    Ertl, "UltraLogLog: A Practical and More Space-Efficient Alternative to HyperLogLog", 2024.
+
+    >>> users = UltraLogLog.for_error(0.02)
+    >>> users.update(visit % 50_000 for visit in range(80_000))
+    >>> _, lower, upper = users.estimate()
+    >>> lower <= 50_000 <= upper, users.nbytes
+    (True, 16384)
+    """
+
+    _KIND = 1
+    _FLAGGED = True
+    _DEVIATION = 0.761
+    _BIAS = 0.48147
+
+
+class HyperLogLog(_LogLog):
+    """Counts distinct items in m = ``2**precision`` bytes, with standard error 1.04/√m.
+
+    Flajolet, Fusy, Gandouet and Meunier, 2007. The estimate is by maximum likelihood, which
+    needs no switch of method at small counts and so has no bump in its bias.
+
+    >>> users = HyperLogLog(precision=12)
+    >>> users.update(range(50_000))
+    >>> _, lower, upper = users.estimate()
+    >>> lower <= 50_000 <= upper
+    True
+    """
+
+    _KIND = 5
+    _FLAGGED = False
+    _DEVIATION = 1.04
+    _BIAS = 1.01
+
+
+@lru_cache
+def _spread(deviation: float, precision: int, confidence: float) -> float:
+    """The factor between the estimate and either bound."""
+    error = deviation / math.sqrt(1 << precision)
+    # The estimate is log-normal only in the limit: few registers have heavier tails.
+    return math.exp(normal_deviations(confidence) * error * (1 + error))
+
+
+def _collisions(tokens: float, confidence: float) -> int:
+    """The most items that hide behind another's token: a quantile of a Poisson law."""
+    mean = tokens * (tokens - 1) / 2 * _TOKEN_COLLISION
+    if mean > 100:
+        mean *= 1 + 2 * tokens * _TOKEN_COLLISION  # hidden items collide too
+        return math.ceil(mean + (normal_deviations(confidence) + 1) * math.sqrt(mean))
+    hidden, chance = 0, math.exp(-mean)
+    covered = chance
+    while covered < confidence and chance:
+        hidden += 1
+        chance *= mean / hidden
+        covered += chance
+    return hidden

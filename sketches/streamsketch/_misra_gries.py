@@ -1,0 +1,107 @@
+"""The heaviest items of a stream."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Final, Self
+
+import numpy as np
+
+from streamsketch._arrays import Floats
+from streamsketch._items import Item, Items, _encode, as_items
+from streamsketch._misra_gries_kernel import Counters, most_bytes
+from streamsketch._parameters import require_alike, whole
+from streamsketch._sketch import Estimate, Sketch
+
+_State = tuple[int, float, float, list[tuple[bytes, float, float]]]
+
+
+class MisraGries(Sketch):
+    """Holds every item with more than ``total / (capacity + 1)`` of the weight, for certain.
+
+    Misra and Gries, "Finding Repeated Elements", 1982; a capacity of 1 is the Boyer–Moore majority
+    vote. Up to twice ``capacity`` items are held between purges, which makes updates amortised
+    O(1). Weights add as floats: exactly, if they are whole and total less than 2^53.
+
+    An item of over 256 bytes goes by a shorter name: a prefix, "…" and a hash of all of it.
+
+    >>> pages = MisraGries(capacity=10)
+    >>> pages.update(["/"] * 500 + [f"/p/{n}" for n in range(1000)])
+    >>> pages.top(1)
+    [(b'/', Estimate(value=500.0, lower=500.0, upper=500.0))]
+    """
+
+    _KIND = 2
+    _STATE = _State
+
+    MAX_WEIGHT: Final = 2.0**63
+    """The largest weight of one update, which keeps totals finite."""
+
+    def __init__(self, capacity: int) -> None:
+        self._counters = Counters(whole("capacity", capacity, 1, 2**21))
+
+    @property
+    def capacity(self) -> int:
+        return self._counters.capacity
+
+    @property
+    def total(self) -> float:
+        """The weight of the whole stream."""
+        return self._counters.total
+
+    @property
+    def error(self) -> float:
+        """The most that any count is short by, and that an item not held can weigh."""
+        return self._counters.error
+
+    def update(
+        self, items: Items | Iterable[Item], weights: Floats | Sequence[float] | None = None
+    ) -> None:
+        """Add items. A weight outside 0 to ``MAX_WEIGHT`` raises ValueError and adds nothing."""
+        items = as_items(items)
+        floats = None if weights is None else np.ascontiguousarray(weights, np.float64)
+        self._counters.update(
+            items.data, items.starts, items.ends, items.hashes, floats, self.MAX_WEIGHT
+        )
+
+    def top(self, k: int | None = None) -> list[tuple[bytes, Estimate]]:
+        """The ``k`` heaviest items, or all those held: heaviest first, and ties in byte order."""
+        rows = self._counters.heaviest(sys.maxsize if k is None else whole("k", k, 0, sys.maxsize))
+        return [(item, Estimate(seen, seen, seen + missed)) for item, seen, missed in rows]
+
+    def estimate(self, item: Item) -> Estimate:
+        """The weight of any item, given in full or as ``top`` names it."""
+        seen, missed = self._counters.find(_encode(item))
+        return Estimate(seen, seen, seen + missed)
+
+    def merge(self, other: Self) -> None:
+        require_alike(self, other, "capacity")
+        self._counters.merge(other._counters)
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._counters = self._counters.copy()
+        return twin
+
+    @property
+    def nbytes(self) -> int:
+        return self._counters.nbytes
+
+    @property
+    def max_nbytes(self) -> int:
+        return most_bytes(self.capacity)
+
+    def _state(self) -> _State:
+        return self.capacity, self.total, self.error, self._counters.rows()
+
+    @classmethod
+    def _from_state(cls, state: _State) -> Self:
+        capacity, total, error, rows = state
+        if not 0 <= error <= total < math.inf:
+            raise ValueError("the total or the error is out of range")
+        sketch = cls(capacity)
+        sketch._counters.total, sketch._counters.error = total, error
+        sketch._counters.load(rows)
+        return sketch
