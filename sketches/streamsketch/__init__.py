@@ -1,10 +1,15 @@
 """Streaming sketches with batch updates, error bounds, merging and a stable stored form."""
 
 from streamsketch._bloom import BloomFilter as BloomFilter
+from streamsketch._fingerprints import MultisetFingerprint as MultisetFingerprint
+from streamsketch._fingerprints import SequenceCheck as SequenceCheck
 from streamsketch._items import Items as Items
+from streamsketch._kcenter import KCenter as KCenter
 from streamsketch._loglog import HyperLogLog as HyperLogLog
 from streamsketch._loglog import UltraLogLog as UltraLogLog
+from streamsketch._matching import GreedyMatching as GreedyMatching
 from streamsketch._misra_gries import MisraGries as MisraGries
+from streamsketch._near_duplicates import NearDuplicates as NearDuplicates
 from streamsketch._sketch import Estimate as Estimate
 from streamsketch._sketch import FormatError as FormatError
 from streamsketch._sketch import Sketch as Sketch

@@ -1,0 +1,235 @@
+"""Equality tests in a few words of memory.
+
+Both sketches turn a stream into a polynomial, whatever its order, and keep only its value at a
+point drawn from the seed, modulo a prime. Different polynomials of degree n agree at n points at
+most, so they are told apart except with probability n / 2^61. The seed is not a secret: this
+catches accidents, not forgeries.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import msgspec
+import numpy as np
+
+from streamsketch import _fingerprints_kernel as kernel
+from streamsketch._arrays import Hashes, Ints
+from streamsketch._hash import reseed
+from streamsketch._items import Item, Items, as_items
+from streamsketch._parameters import require_alike, valid_seed
+from streamsketch._sketch import Sketch
+
+_PRIME = 2**61 - 1
+_WORD = 2**64
+_OFFSET = 2**63  # makes every id a non-negative exponent
+
+
+@lru_cache(maxsize=16)
+def _point(seed: int) -> int:
+    return 2 + int(reseed(np.zeros(1, np.uint64), seed)[0]) % (_PRIME - 2)
+
+
+@lru_cache(maxsize=16)
+def _powers(seed: int) -> Hashes:
+    bases = [pow(_point(seed), 256**place, _PRIME) for place in range(8)]
+    return np.array([[pow(base, byte, _PRIME) for byte in range(256)] for base in bases], np.uint64)
+
+
+class _Fingerprint(Sketch):
+    def __init__(self, seed: int) -> None:
+        self.seed = valid_seed(seed)
+        self._point = _point(self.seed)
+        self.count = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self.max_nbytes
+
+    def copy(self) -> Self:
+        return copy.copy(self)
+
+
+class _MultisetState(msgspec.Struct, array_like=True):
+    seed: int
+    count: int
+    product: int
+
+
+class MultisetFingerprint(_Fingerprint):
+    """Do two streams hold the same items, each as often, in any order?
+
+    It keeps the product of (point - hash) over the items (Lipton, 1989). Equal streams always
+    match. Unequal ones of n items match with probability about n / 2^61.
+
+    >>> sent, received = MultisetFingerprint(), MultisetFingerprint()
+    >>> sent.update(["a", "b", "b"])
+    >>> received.update(["b", "a"])
+    >>> sent.matches(received)
+    False
+    >>> received.update(["b"])
+    >>> sent.matches(received)
+    True
+    """
+
+    _KIND = 40
+    _STATE = _MultisetState
+
+    def __init__(self, seed: int = 0) -> None:
+        super().__init__(seed)
+        self._product = 1
+
+    def update(self, items: Items | Iterable[Item]) -> None:
+        hashes = as_items(items).hashes
+        self._product = kernel.multiply_roots(hashes, self._point, self._product)
+        self.count += len(hashes)
+
+    def merge(self, other: Self) -> None:
+        require_alike(self, other, "seed")
+        self._product = self._product * other._product % _PRIME
+        self.count += other.count
+
+    def matches(self, other: Self) -> bool:
+        """Whether the streams are equal. False is certain."""
+        require_alike(self, other, "seed")
+        return self.count == other.count and self._product == other._product
+
+    @property
+    def max_nbytes(self) -> int:
+        return 16
+
+    def _state(self) -> _MultisetState:
+        return _MultisetState(self.seed, self.count, self._product)
+
+    @classmethod
+    def _from_state(cls, state: _MultisetState) -> Self:
+        sketch = cls(state.seed)
+        if state != sketch._state() and not (
+            0 < state.count < 2**63 and 0 <= state.product < _PRIME
+        ):
+            raise ValueError("the count or the product is out of range")
+        sketch.count, sketch._product = state.count, state.product
+        return sketch
+
+
+class SequenceVerdict(NamedTuple):
+    """What a ``SequenceCheck`` knows of the ids from ``first`` to ``last``."""
+
+    complete: bool
+    """Every id of the range came exactly once."""
+    first: int | None
+    last: int | None
+    missing: int
+    """At least this many ids never came. It is exact if none came twice."""
+    surplus: int
+    """At least this many arrivals were repeats. It is exact if none is missing."""
+    missing_id: int | None = None
+    """The id that never came, if that is the only fault."""
+    doubled_id: int | None = None
+    """The id that came twice, if that is the only fault."""
+
+
+class _SequenceState(msgspec.Struct, array_like=True):
+    seed: int
+    count: int
+    low: int
+    high: int
+    total: int
+    fingerprint: int
+
+
+class SequenceCheck(_Fingerprint):
+    """Did every integer from the least to the greatest arrive exactly once, in any order?
+
+    It keeps the count, the range, the sum, and the sum of point^id, which for a whole range is a
+    geometric series. The sum names a lone missing or doubled id, and the fingerprint confirms it.
+    A complete sequence is always found complete; any other verdict on n ids is wrong with
+    probability about n / 2^61. Ids lost beyond either end of the range cannot be seen.
+
+    >>> check = SequenceCheck()
+    >>> check.update([14, 11, 15, 12])
+    0
+    >>> check.verdict().missing_id
+    13
+    """
+
+    _KIND = 41
+    _STATE = _SequenceState
+
+    def __init__(self, seed: int = 0) -> None:
+        super().__init__(seed)
+        self._low, self._high = _OFFSET - 1, -_OFFSET
+        self._total = self._fingerprint = 0
+
+    def update(self, ids: Ints | Items | Iterable[Item]) -> int:
+        """Add ids. Returns how many were skipped, for not being integers that fit 64 signed bits."""
+        skipped = 0
+        if not (isinstance(ids, np.ndarray) and ids.dtype == np.int64):
+            items = as_items(ids)
+            ids, valid = kernel.parse_integers(items.data, items.starts, items.ends)
+            ids = ids[valid]
+            skipped = len(items) - len(ids)
+        self._low, self._high, total, fingerprint = kernel.add_powers(
+            np.ascontiguousarray(ids), _powers(self.seed), self._low, self._high
+        )
+        self._add(len(ids), total, fingerprint)
+        return skipped
+
+    def merge(self, other: Self) -> None:
+        require_alike(self, other, "seed")
+        self._low, self._high = min(self._low, other._low), max(self._high, other._high)
+        self._add(other.count, other._total, other._fingerprint)
+
+    def verdict(self) -> SequenceVerdict:
+        if not self.count:
+            return SequenceVerdict(True, None, None, 0, 0)
+        first, last = self._low, self._high
+        span = last - first + 1
+        short = span - self.count
+        if abs(short) > 1:
+            return SequenceVerdict(False, first, last, max(short, 0), max(-short, 0))
+        # What the stream lacks of the whole range, as a sum and as a fingerprint.
+        total = (first + last) * span // 2 - self._total
+        series = (self._power(last + 1) - self._power(first)) * pow(self._point - 1, -1, _PRIME)
+        lacking = (series - self._fingerprint) % _PRIME
+        if short == 0 and lacking == 0 == total % _WORD:
+            return SequenceVerdict(True, first, last, 0, 0)
+        suspect = (short * total + _OFFSET) % _WORD - _OFFSET
+        if short and first <= suspect <= last and lacking == short * self._power(suspect) % _PRIME:
+            if short > 0:
+                return SequenceVerdict(False, first, last, 1, 0, missing_id=suspect)
+            return SequenceVerdict(False, first, last, 0, 1, doubled_id=suspect)
+        # The count alone does not explain the fault, so a repeat is hiding a gap.
+        return SequenceVerdict(False, first, last, max(short, 0) + 1, max(-short, 0) + 1)
+
+    @property
+    def max_nbytes(self) -> int:
+        return 40
+
+    def _power(self, id_: int) -> int:
+        return pow(self._point, id_ + _OFFSET, _PRIME)
+
+    def _add(self, count: int, total: int, fingerprint: int) -> None:
+        self.count += count
+        self._total = (self._total + total) % _WORD
+        self._fingerprint = (self._fingerprint + fingerprint) % _PRIME
+
+    def _state(self) -> _SequenceState:
+        return _SequenceState(
+            self.seed, self.count, self._low, self._high, self._total, self._fingerprint
+        )
+
+    @classmethod
+    def _from_state(cls, state: _SequenceState) -> Self:
+        sketch = cls(state.seed)
+        if state == sketch._state():
+            return sketch
+        sketch._low, sketch._high = state.low, state.high
+        sketch._add(state.count, state.total, state.fingerprint)
+        in_range = 0 < state.count < 2**63 and -_OFFSET <= state.low <= state.high < _OFFSET
+        if not in_range or state != sketch._state():
+            raise ValueError("the count, the range or a sum is out of range")
+        return sketch
