@@ -1,0 +1,90 @@
+# DDSketch's buckets: finding them, coarsening them and ranking over them.
+#
+# A magnitude m·2^e, with m in [1, 2), lies at position e + s(4 - s)/3, where s = m - 1. This follows
+# log2 closely enough to need only 8% more buckets, and unlike libm's logarithm it gives the same
+# bits on every machine. Keys ascend with values: 0 holds zero, and -k mirrors k. Each coarsening
+# joins keys 2k - 1 and 2k, so at a level L key k holds positions [(k - 1)·2^L, k·2^L) × width.
+
+cdef enum:
+    OCTAVE_OF_ONE = 1023 + 64  # lifts subnormal numbers above position 0
+    OCTAVES = OCTAVE_OF_ONE + 1024
+
+
+cdef inline int64_t key_of(double value, double per_octave, int level) noexcept nogil:
+    cdef double magnitude = fabs(value), s
+    cdef uint64_t bits
+    cdef int64_t octave = 64
+    if magnitude < 1e-300:
+        magnitude, octave = magnitude * 18446744073709551616.0, 0
+    memcpy(&bits, &magnitude, 8)
+    octave += bits >> 52
+    s = <int64_t>(bits & ((1ULL << 52) - 1)) * (1.0 / (1ULL << 52))
+    cdef int64_t key = (<int64_t>((octave + s * (4 - s) * (1.0 / 3)) * per_octave) >> level) + 1
+    return key * ((value > 0) - (value < 0))
+
+
+def bucket_key(double value, double per_octave, int level):
+    return key_of(value, per_octave, level)
+
+
+cdef double magnitude_at(double position) noexcept nogil:
+    cdef double octave = floor(position)
+    return ldexp(3 - sqrt(4 - 3 * (position - octave)), <int>min(octave, OCTAVES) - OCTAVE_OF_ONE)
+
+
+def bucket_edges(int64_t key, double per_octave, int level):
+    if key == 0:
+        return 0.0, 0.0
+    # The margin outweighs any rounding in key_of.
+    cdef double width = ldexp(1 / per_octave, level), margin = 1e-11
+    cdef double near = magnitude_at((abs(key) - 1) * width - margin)
+    cdef double far = magnitude_at(abs(key) * width + margin)
+    return (near, far) if key > 0 else (-far, -near)
+
+
+cpdef int coarsen(Tally buckets) except -1 nogil:
+    cdef Py_ssize_t i, size = 0
+    cdef int64_t key
+    for i in range(buckets.size):
+        key = buckets.keys[i]
+        key = (key + 1) // 2 if key > 0 else -((1 - key) // 2)
+        if size and buckets.keys[size - 1] == key:
+            buckets.counts[size - 1] += buckets.counts[i]
+        else:
+            buckets.keys[size], buckets.counts[size] = key, buckets.counts[i]
+            size += 1
+    return buckets.resize(size)
+
+
+def fill_buckets(Tally buckets not None, const double[::1] values, double per_octave, int level,
+                 Py_ssize_t max_buckets):
+    cdef Py_ssize_t i, count = 0
+    cdef double value, low = INFINITY, high = -INFINITY
+    with nogil:
+        for i in range(values.shape[0]):
+            value = values[i] + 0.0  # -0.0 becomes 0.0
+            if not isfinite(value):
+                continue
+            count += 1
+            low, high = min(low, value), max(high, value)
+            buckets.add(key_of(value, per_octave, level))
+            while buckets.size > max_buckets:
+                coarsen(buckets)
+                level += 1
+    return count, low, high, level
+
+
+def first_reaching(Tally sure not None, Tally unsure not None, double rank, double unsure_weight):
+    """The least key where sure counts plus weighted unsure counts add up to ``rank`` and above 0."""
+    cdef Py_ssize_t i = 0, j = 0
+    cdef int64_t key = 0, below = 0, unsure_below = 0
+    cdef double reached
+    while i < sure.size or j < unsure.size:
+        if j == unsure.size or (i < sure.size and sure.keys[i] <= unsure.keys[j]):
+            key, below, i = sure.keys[i], below + sure.counts[i], i + 1
+        else:
+            key, unsure_below, j = unsure.keys[j], unsure_below + unsure.counts[j], j + 1
+        reached = below + unsure_weight * unsure_below
+        if reached >= rank and reached > 0:
+            break
+    return key

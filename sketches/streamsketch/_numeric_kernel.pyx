@@ -1,0 +1,22 @@
+"""The per-item loops of the sketches of numbers, moments, samples and overlap.
+
+They share one module because each module adds seconds to an install from source.
+"""
+
+cimport cython
+from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
+from libc.math cimport INFINITY, fabs, floor, isfinite, ldexp, sqrt
+from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memmove
+
+from streamsketch._hash cimport mix64, reseed_one
+
+import numpy as np
+
+include "_tally.pxi"
+include "_ddsketch.pxi"
+include "_minhash.pxi"
+include "_moments.pxi"
+include "_rotating_bloom.pxi"
+include "_samples.pxi"
+include "_welford.pxi"
