@@ -1,0 +1,93 @@
+"""The one way in to Kafka. It connects when first asked, and again after any failure."""
+
+import asyncio
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+
+from sketchd.kafka.assignment import TopicInfo
+from sketchd.kafka.batch import Partition
+from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
+from sketchd.kafka.network import Network
+from sketchd.kafka.offsets import END, START, list_offsets
+from sketchd.kafka.producer import Producer
+from sketchd.kafka.reader import Reader
+from sketchd.kafka.security import client_options
+from sketchd.kafka.settings import KafkaSettings
+
+__all__ = ["Cluster", "KafkaUnavailable", "Producer", "Reader", "TopicInfo", "client_options"]
+
+_COORDINATOR_MOVING = (14, 15, 16)
+_COMMIT_PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6)
+
+
+class Cluster:
+    """Every request has a deadline, and raises KafkaUnavailable with the likely cause."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.settings = settings
+        self._network = Network(settings)
+        self._users: weakref.WeakSet[Reader | Producer] = weakref.WeakSet()
+
+    @property
+    def up(self) -> bool:
+        """Whether a broker answered the last request, and every partition in use can be reached."""
+        return self.problem is None
+
+    @property
+    def problem(self) -> str | None:
+        return self._network.problem
+
+    async def describe(self, topics: Iterable[str]) -> dict[str, TopicInfo]:
+        """The topics that exist. Asking never creates one."""
+        found = await self._network.refresh(topics)
+        return {name: TopicInfo.of(topic) for name, topic in found.items()}
+
+    async def log_starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
+        return await list_offsets(self._network, partitions, START)
+
+    async def log_ends(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
+        """The last stable offsets: what follows them belongs to open transactions."""
+        return await list_offsets(self._network, partitions, END)
+
+    async def offsets_at(self, partitions: Iterable[Partition], time: int) -> dict[Partition, int]:
+        """The first record stamped at or after ``time``, or else the end."""
+        # Ends first: asked for afterwards, they would skip what arrived in between.
+        ends = await self.log_ends(partitions)
+        found = await list_offsets(self._network, ends, max(time, 0))
+        return {each: found[each] if found[each] >= 0 else end for each, end in ends.items()}
+
+    async def commit(self, offsets: Mapping[Partition, int]) -> None:
+        """Record offsets under ``group_id`` for lag tools. sketchd never reads them back."""
+        if not offsets:
+            return
+        for pause in _COMMIT_PAUSES:
+            error = await self._commit(dict(offsets))
+            if error not in _COORDINATOR_MOVING:
+                break
+            await asyncio.sleep(pause)
+        if error:
+            group = self.settings.group_id
+            raise KafkaUnavailable(f"cannot commit offsets for {group}: {explain_code(error)}")
+
+    async def _commit(self, offsets: Mapping[Partition, int]) -> int:
+        group = self.settings.group_id
+        error, coordinator = await self._network.ask_any(lambda broker: broker.coordinator(group))
+        if error:
+            return error
+        errors = await self._network.ask(coordinator, lambda broker: broker.commit(group, offsets))
+        return next(filter(None, errors.values()), 0)
+
+    def reader(self, shard_of: Callable[[Partition], int] = lambda partition: 0) -> Reader:
+        reader = Reader(self._network, shard_of)
+        self._users.add(reader)
+        return reader
+
+    def producer(self) -> Producer:
+        producer = Producer(self._network)
+        self._users.add(producer)
+        return producer
+
+    async def close(self) -> None:
+        """Close the readers, producers and connections, without waiting for any broker."""
+        await asyncio.gather(*(user.close() for user in self._users))
+        self._network.close()

@@ -1,0 +1,97 @@
+/* Decodes an LZ4 frame straight into the caller's buffer.
+ *
+ * The other codecs go through cramjam. LZ4 is the usual choice on busy topics, and cramjam's frame
+ * decoder needs the GIL, a context and a copy for every record batch. The frame's own checksums
+ * are skipped, because the batch's CRC covers the same bytes. */
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Copies run in whole blocks, so they may write this far past the end of the output. */
+#define LZ4_SLACK 64
+
+static inline uint32_t lz4_le32(const uint8_t *p) {
+    return p[0] | p[1] << 8 | p[2] << 16 | (uint32_t)p[3] << 24;
+}
+
+/* Adds the bytes that continue a length; NULL if the input ends first. */
+static inline const uint8_t *lz4_long_length(const uint8_t *in, const uint8_t *end, size_t *length) {
+    while (in < end) {
+        uint8_t more = *in++;
+        *length += more;
+        if (more != 255) return in;
+    }
+    return NULL;
+}
+
+/* Returns the end of what it wrote, or NULL. Matches may reach back to `origin`. */
+static uint8_t *lz4_block(const uint8_t *in, const uint8_t *end, const uint8_t *origin,
+                          uint8_t *out, const uint8_t *limit) {
+    while (in < end && out <= limit) {
+        unsigned token = *in++;
+        size_t length = token >> 4;
+        if (__builtin_expect(length < 15 && end - in > 16, 1)) {
+            memcpy(out, in, 16);
+        } else {
+            if (length == 15 && !(in = lz4_long_length(in, end, &length))) return NULL;
+            if (length > (size_t)(end - in) || length > (size_t)(limit - out)) return NULL;
+            size_t after = end - in - length;
+            if (after >= 32) {
+                for (size_t i = 0; i < length; i += 32) memcpy(out + i, in + i, 32);
+            } else {
+                memcpy(out, in, length);
+                if (after == 0) return out + length;
+                if (after < 2) return NULL;
+            }
+        }
+        in += length;
+        out += length;
+
+        size_t distance = in[0] | in[1] << 8;
+        in += 2;
+        if (distance - 1 >= (size_t)(out - origin)) return NULL;
+        const uint8_t *match = out - distance;
+        length = (token & 15) + 4;
+        if (length == 19) {
+            if (!(in = lz4_long_length(in, end, &length))) return NULL;
+            if ((ptrdiff_t)length > limit - out) return NULL;
+        }
+        if (__builtin_expect(distance >= 16, 1)) {
+            size_t i = 0;
+            do {
+                memcpy(out + i, match + i, 16);
+                memcpy(out + i + 16, match + i + 16, 16);
+            } while ((i += 32) < length);
+        } else if (distance == 1) {
+            memset(out, *match, length);
+        } else {
+            for (size_t i = 0; i < length; i++) out[i] = match[i];
+        }
+        out += length;
+    }
+    return NULL;
+}
+
+/* Returns the decoded size, or -1 if the frame is damaged or needs more than `room` bytes. */
+static int64_t lz4_frame(const uint8_t *in, int64_t size, uint8_t *origin, int64_t room) {
+    enum { DICTIONARY = 1, CONTENT_SIZE = 8, BLOCK_CHECKSUMS = 16 };
+    const uint32_t stored = 1u << 31;
+    if (size < 7 || lz4_le32(in) != 0x184D2204 || in[4] >> 6 != 1 || in[4] & DICTIONARY) return -1;
+    int64_t at = in[4] & CONTENT_SIZE ? 15 : 7, trailer = in[4] & BLOCK_CHECKSUMS ? 4 : 0;
+    uint8_t *out = origin;
+    while (size - at >= 4) {
+        uint32_t header = lz4_le32(in + at);
+        int64_t length = header & ~stored;
+        at += 4;
+        if (header == 0) return out - origin;
+        if (length > size - at) return -1;
+        if (header & stored) {
+            if (length > origin + room - out) return -1;
+            out = (uint8_t *)memcpy(out, in + at, length) + length;
+        } else if (!(out = lz4_block(in + at, in + at + length, origin, out, origin + room))) {
+            return -1;
+        }
+        at += length + trailer;
+    }
+    return -1;
+}

@@ -1,0 +1,28 @@
+import pytest
+
+from sketchd.kafka.cluster import Cluster
+
+
+@pytest.fixture
+async def connect():
+    """Makes clusters from settings, and closes them after the test."""
+    clusters = []
+
+    def make(settings):
+        clusters.append(Cluster(settings))
+        return clusters[-1]
+
+    yield make
+    for cluster in clusters:
+        await cluster.close()
+
+
+@pytest.fixture
+def cluster(kafka, connect):
+    return connect(kafka.settings())
+
+
+@pytest.fixture(params=["fast", "getmany"])
+def read_path(request, monkeypatch):
+    monkeypatch.setenv("SKETCHD_READ_PATH", request.param)
+    return request.param
