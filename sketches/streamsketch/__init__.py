@@ -1,7 +1,11 @@
 """Streaming sketches with batch updates, error bounds, merging and a stable stored form."""
 
 from streamsketch._bloom import BloomFilter as BloomFilter
+from streamsketch._boosting import copies_for_mean as copies_for_mean
+from streamsketch._boosting import copies_for_median as copies_for_median
+from streamsketch._boosting import median_of_means as median_of_means
 from streamsketch._ddsketch import DDSketch as DDSketch
+from streamsketch._dgim import DGIM as DGIM
 from streamsketch._fingerprints import MultisetFingerprint as MultisetFingerprint
 from streamsketch._fingerprints import SequenceCheck as SequenceCheck
 from streamsketch._items import Items as Items

@@ -7,12 +7,10 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Final, Self
 
-import numpy as np
-
 from streamsketch._arrays import Floats
 from streamsketch._items import Item, Items, _encode, as_items
 from streamsketch._misra_gries_kernel import Counters, most_bytes
-from streamsketch._parameters import require_alike, whole
+from streamsketch._parameters import MAX_WEIGHT, as_weights, require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
 
 _State = tuple[int, float, float, list[tuple[bytes, float, float]]]
@@ -36,8 +34,7 @@ class MisraGries(Sketch):
     _KIND = 2
     _STATE = _State
 
-    MAX_WEIGHT: Final = 2.0**63
-    """The largest weight of one update, which keeps totals finite."""
+    MAX_WEIGHT: Final = MAX_WEIGHT
 
     def __init__(self, capacity: int) -> None:
         self._counters = Counters(whole("capacity", capacity, 1, 2**21))
@@ -61,9 +58,8 @@ class MisraGries(Sketch):
     ) -> None:
         """Add items. A weight outside 0 to ``MAX_WEIGHT`` raises ValueError and adds nothing."""
         items = as_items(items)
-        floats = None if weights is None else np.ascontiguousarray(weights, np.float64)
         self._counters.update(
-            items.data, items.starts, items.ends, items.hashes, floats, self.MAX_WEIGHT
+            items.data, items.starts, items.ends, items.hashes, as_weights(weights), MAX_WEIGHT
         )
 
     def top(self, k: int | None = None) -> list[tuple[bytes, Estimate]]:

@@ -14,6 +14,7 @@ from libc.string cimport memcmp, memcpy, memmove, memset
 
 from streamsketch._hash cimport hash_bytes, mix64
 from streamsketch._memory cimport resized
+from streamsketch._weights cimport check_weights
 
 cdef enum:
     LONGEST = 256
@@ -192,11 +193,8 @@ cdef class Counters:
         cdef Py_ssize_t i
         cdef double weight = 1
         cdef bint weighted = weights is not None
-        if weighted and weights.shape[0] != hashes.shape[0]:
-            raise ValueError(f"{hashes.shape[0]} items have {weights.shape[0]} weights")
-        for i in range(weights.shape[0] if weighted else 0):
-            if not 0 <= weights[i] <= heaviest:
-                raise ValueError(f"a weight must be from 0 to {heaviest}, not {weights[i]}")
+        if weighted:
+            check_weights(weights, hashes.shape[0], heaviest)
         with nogil:
             for i in range(hashes.shape[0]):
                 if weighted:

@@ -1,8 +1,16 @@
 """Checks of the parameters that many sketches take."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from operator import index
 from statistics import NormalDist
+
+import numpy as np
+
+from streamsketch._arrays import Floats
+
+MAX_WEIGHT = 2.0**63
+"""The largest weight of one update, which keeps totals finite."""
 
 
 def whole(name: str, value: int, least: int, most: int) -> int:
@@ -20,6 +28,10 @@ def fraction(name: str, value: float) -> float:
     if not 0 < value < 1:
         raise ValueError(f"{name} must be above 0 and below 1, not {value}")
     return value
+
+
+def as_weights(weights: Floats | Sequence[float] | None) -> Floats | None:
+    return None if weights is None else np.ascontiguousarray(weights, np.float64)
 
 
 @lru_cache
