@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import re
 from functools import lru_cache
@@ -10,6 +9,8 @@ from itertools import combinations
 from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator
+
+from sketchd.settings import nearest
 
 MAX_STEPS = 24
 KAFKA_FIELDS = ("$key", "$topic", "$partition", "$offset", "$timestamp", "$headers")
@@ -124,14 +125,14 @@ def _routes(steps: list[Step]) -> tuple[Route, ...]:
 
 def _check(path: str) -> str:
     if path != path.strip():
-        raise ValueError(f"{path!r} starts or ends with a space: if the key does, write [\"key \"]")
+        raise ValueError(f'{path!r} starts or ends with a space: if the key does, write ["key "]')
     parse(path)
     if (parts := special(path)) is None:
         return path
     name, rest = parts
     if name not in KAFKA_FIELDS + DEBEZIUM_FIELDS:
-        near = difflib.get_close_matches(name, KAFKA_FIELDS + DEBEZIUM_FIELDS, 1)
-        hint = f"did you mean {near[0]}?" if near else f"use one of {', '.join(KAFKA_FIELDS)}."
+        near = nearest(name, KAFKA_FIELDS + DEBEZIUM_FIELDS)
+        hint = f"did you mean {near}?" if near else f"use one of {', '.join(KAFKA_FIELDS)}."
         raise ValueError(f'{name} is unknown: {hint} For a key in the record, write ["{name}"]')
     if name == "$headers" and not (rest and flat_name(rest) is not None):
         raise ValueError("$headers needs the header's name, as in $headers.tenant")

@@ -13,8 +13,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sketchd.records.formats.settings import FormatSettings
 from sketchd.records.paths import DEBEZIUM_FIELDS, FieldPath, is_repeated, special
 from sketchd.records.patterns import Pattern
-from sketchd.records.where import Several, Text
-from sketchd.settings import MINUTE, Duration, SettingError, Settings
+from sketchd.records.where import Text
+from sketchd.settings import MINUTE, Duration, SettingError, Settings, as_list
 
 TIME_DIRECTIVES = "YymdejHIMSfpbBhaAzZFT%"
 
@@ -49,6 +49,16 @@ def _check_layout(layout: str) -> str:
     return layout.encode().decode()  # refuses lone surrogates
 
 
+Topics = Annotated[
+    tuple[Annotated[str, AfterValidator(_check_topic)], ...],
+    BeforeValidator(as_list, json_schema_input_type=str | list[str]),
+]
+Transforms = Annotated[
+    tuple[Transform, ...],
+    BeforeValidator(as_list, json_schema_input_type=Transform | list[Transform]),
+]
+
+
 class TimeSettings(Settings):
     """Where a record's event time is, and how it is written."""
 
@@ -77,7 +87,7 @@ class DerivedField(Settings):
     """Takes this parameter of a URL's query, percent-decoded."""
     regex: Pattern | None = None
     """Takes this RE2 pattern's first group, or its whole match. With no match it is missing."""
-    transform: Several[Transform] = ()
+    transform: Transforms = ()
     """One transform, or a list to apply in order."""
     default: Text | None = None
     """The value where the field would be missing."""
@@ -95,7 +105,7 @@ Time = Annotated[
 class StreamSettings(FormatSettings):
     """Topics whose records have the same form."""
 
-    topics: Several[Annotated[str, AfterValidator(_check_topic)]] = ()
+    topics: Topics = ()
     """The topics to read. The default is the stream's name."""
     envelope: Literal["connect", "debezium"] | None = None
     """Makes paths start inside Kafka Connect's `payload`, or at the row that Debezium reports."""

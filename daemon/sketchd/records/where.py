@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import (
     BeforeValidator,
@@ -22,7 +22,6 @@ from sketchd.records.patterns import Pattern
 from sketchd.records.values import text_of
 from sketchd.settings import SettingError, Settings, as_list
 
-T = TypeVar("T")
 _SCALAR_SCHEMA = {"type": ["string", "number", "boolean"]}
 _NO_VALUE = "has no value: give one, or write {exists: false} to match a missing field"
 
@@ -32,7 +31,20 @@ def _text(value: Any) -> str:
         raise ValueError(_NO_VALUE)
     if not isinstance(value, str | int | float):
         raise ValueError("must be one value: text, a number, true or false")
-    return text_of(value).encode().decode()  # refuses lone surrogates
+    written = text_of(value) if isinstance(value, bool) else str(value)
+    return written.encode().decode()  # refuses lone surrogates
+
+
+def _spellings(value: Any) -> tuple[str, ...]:
+    """``01234`` in YAML matches both the text as written and the number 1234."""
+    written = _text(value)
+    if isinstance(value, bool | str):
+        return (written,)
+    return tuple({written: 0, text_of(int(value) if isinstance(value, int) else float(value)): 0})
+
+
+def _all_spellings(values: Any) -> tuple[str, ...]:
+    return tuple(text for value in as_list(values) for text in _spellings(value))
 
 
 def _limit(value: Any) -> int | float:
@@ -45,21 +57,27 @@ def _limit(value: Any) -> int | float:
     raise ValueError("must be a number")
 
 
-Text = Annotated[str, PlainValidator(_text), WithJsonSchema(_SCALAR_SCHEMA)]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema(_SCALAR_SCHEMA)]
+Value = Annotated[tuple[str, ...], BeforeValidator(_spellings), WithJsonSchema(_SCALAR_SCHEMA)]
+Values = Annotated[
+    tuple[str, ...], BeforeValidator(_all_spellings, json_schema_input_type=Text | list[Text])
+]
 Limit = Annotated[Any, PlainValidator(_limit), WithJsonSchema({"type": "number"})]
-Several = Annotated[tuple[T, ...], BeforeValidator(as_list, json_schema_input_type=T | list[T])]
+Texts = Annotated[
+    tuple[Text, ...], BeforeValidator(as_list, json_schema_input_type=Text | list[Text])
+]
 
 
 class Condition(Settings):
     """Operators that must all hold of one field."""
 
-    eq: Text | None = None
+    eq: Value | None = None
     """The field has this value."""
-    ne: Text | None = None
+    ne: Value | None = None
     """The field is missing or has another value."""
-    in_: Several[Text] | None = Field(None, alias="in")
+    in_: Values | None = Field(None, alias="in")
     """The field has one of these values."""
-    not_in: Several[Text] | None = None
+    not_in: Values | None = None
     """The field is missing or has none of these values."""
     gt: Limit | None = None
     """The field is a number above this."""
@@ -69,11 +87,11 @@ class Condition(Settings):
     """The field is a number below this."""
     lte: Limit | None = None
     """The field is a number, and at most this."""
-    prefix: Several[Text] | None = None
+    prefix: Texts | None = None
     """The field starts with this text, or with one of a list."""
-    suffix: Several[Text] | None = None
+    suffix: Texts | None = None
     """The field ends with this text, or with one of a list."""
-    contains: Several[Text] | None = None
+    contains: Texts | None = None
     """The field contains this text, or one of a list."""
     regex: Pattern | None = None
     """This RE2 pattern matches somewhere in the field."""
@@ -92,7 +110,8 @@ class Condition(Settings):
         if isinstance(written, list):
             written = {"in": written}
         elif not isinstance(written, dict):
-            return {"eq": _text(written)}
+            _text(written)
+            return {"eq": written}
         if not written:
             raise ValueError("has no operator: write a value, or operators as in {gte: 500}")
         for operator, operand in written.items():

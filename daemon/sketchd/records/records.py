@@ -1,0 +1,95 @@
+"""A decoded batch, as monitors see it."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from sketchd.kafka.batch import RawBatch
+from sketchd.records import _text
+from sketchd.records.columns import Column, compound
+from sketchd.records.conditions import holds
+from sketchd.records.where import Where
+from streamsketch._arrays import Bytes, Floats, Ints, Mask
+
+if TYPE_CHECKING:
+    from streamsketch import BloomFilter
+
+T = TypeVar("T")
+
+
+class Records:
+    """Row ``i`` is the batch's row ``i``. A rejected row's fields are all missing.
+
+    Each result is computed on first use and then shared, so callers must not change it.
+    """
+
+    def __init__(
+        self,
+        batch: RawBatch,
+        times: Ints,
+        rejections: Bytes | None,
+        column: Callable[[str], Column],
+        cause: Callable[[int], str],
+    ) -> None:
+        self.batch = batch
+        self.times = times
+        """Event times. A rejected row's means nothing."""
+        self.rejections = rejections
+        """None if all rows are accepted; else 0 or an index into ``REASONS`` for each."""
+        self.cause = cause
+        """Why a row was rejected, in words. Slow."""
+        self._column = column
+        self._cache: dict[Hashable, tuple[Any, object]] = {}
+
+    def __len__(self) -> int:
+        return len(self.batch)
+
+    def column(self, path: str) -> Column:
+        """The values of one of the paths that the decoder was given."""
+        return self._once(path, lambda: self._accepted(self._column(path)))
+
+    def key(self, paths: Sequence[str]) -> Column:
+        """The compound key of several fields, which is missing if any of them is."""
+        if len(paths) == 1:
+            return self.column(paths[0])
+        return self._once(
+            ("key", *paths), lambda: compound([self.column(path) for path in paths], len(self))
+        )
+
+    def numbers(self, path: str) -> Floats:
+        """Each value of the column as a finite number, or NaN."""
+        return self._once(("numbers", path), lambda: _text.numbers(self.column(path).items))
+
+    def member(self, path: str, bloom: BloomFilter) -> Mask:
+        """Whether each value of the column is in the filter."""
+        column = self.column(path)
+        return self._once(
+            ("member", path, id(bloom)), lambda: bloom.contains(column.items) & column.scalar, bloom
+        )
+
+    def matches(self, where: Where, filters: Mapping[str, BloomFilter]) -> Mask | None:
+        """The rows that pass, or None if there is no condition. Rejected rows may be among them."""
+        if not all(where.root):
+            return None
+        clauses = (
+            reduce(
+                operator.and_, (holds(each, path, self, filters) for path, each in clause.items())
+            )
+            for clause in where.root
+        )
+        used = [where, *filters.values()]
+        return self._once(("where", *map(id, used)), lambda: reduce(operator.or_, clauses), used)
+
+    def _accepted(self, column: Column) -> Column:
+        if self.rejections is None:
+            return column
+        return column.without(column.spread(self.rejections != 0))
+
+    def _once(self, key: Hashable, compute: Callable[[], T], keep_alive: object = None) -> T:
+        """``keep_alive`` holds the objects whose ids are in the key."""
+        if key not in self._cache:
+            self._cache[key] = compute(), keep_alive
+        return cast(T, self._cache[key][0])
