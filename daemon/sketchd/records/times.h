@@ -4,7 +4,7 @@
 
 #include "text.h"
 
-enum { TIME_UTC, TIME_LOCAL, TIME_INVALID };
+enum { IS_UTC, IS_LOCAL, IS_INVALID };
 enum { UNIT_BY_SIZE = -1 }; /* otherwise a unit is its count of decimals: 0, 3, 6 or 9 */
 #define YEAR_10000 253402300800000LL
 #define DAY_MS 86400000LL
@@ -160,31 +160,31 @@ INLINE int to_epoch(const Civil *civil, int64_t *out) {
     if (!day) {
         if (month < 1 || month > 12 || civil->day < 1 ||
             civil->day > before[month] - before[month - 1] + (leap && month == 2))
-            return TIME_INVALID;
+            return IS_INVALID;
         day = before[month - 1] + (leap && month > 2) + civil->day;
     }
     if (civil->twelve_hour) hour = hour < 1 || hour > 12 ? 24 : hour % 12 + 12 * civil->afternoon;
     if (year < 1969 || day > 365 + leap || hour > 23 || civil->minute > 59 || civil->second > 60)
-        return TIME_INVALID;
+        return IS_INVALID;
     year--;
     int64_t days = (int64_t)(year * 365 + year / 4 - year / 100 + year / 400) + day - 719163;
     int64_t minutes = (days * 24 + hour) * 60 + civil->minute - civil->offset_minutes;
     *out = (minutes * 60 + civil->second) * 1000 + civil->millis;
-    return civil->zoned ? TIME_UTC : TIME_LOCAL;
+    return civil->zoned ? IS_UTC : IS_LOCAL;
 }
 
 /* A layout with no year means the latest that is not days after `written`. */
 static int parse_layout(Text text, const char *layout, int64_t written, int64_t *out) {
     Civil civil = {.year = -1, .month = 1, .day = 1};
-    if (!take_layout(&text, layout, &civil) || text.at < text.end) return TIME_INVALID;
+    if (!take_layout(&text, layout, &civil) || text.at < text.end) return IS_INVALID;
     if (civil.year >= 0) return to_epoch(&civil, out);
-    if (written < 0 || written >= YEAR_10000) return TIME_INVALID;
+    if (written < 0 || written >= YEAR_10000) return IS_INVALID;
     civil.year = (int)(1971 + written / 31556952000LL);
     for (int tries = 0; tries < 10; tries++, civil.year--) {
         int state = to_epoch(&civil, out);
-        if (state != TIME_INVALID && *out <= written + 2 * DAY_MS) return state;
+        if (state != IS_INVALID && *out <= written + 2 * DAY_MS) return state;
     }
-    return TIME_INVALID;
+    return IS_INVALID;
 }
 
 /* Eight digits, if they are. */
@@ -207,22 +207,22 @@ INLINE int parse_epoch(Text text, int unit, int64_t *out) {
     int fraction = 0;
     take_eight(&text, &whole);
     for (; text.at < text.end && is_digit(*text.at); text.at++) whole = whole * 10 + *text.at - '0';
-    if (text.at == start || text.at - start > 19) return TIME_INVALID;
+    if (text.at == start || text.at - start > 19) return IS_INVALID;
     if (unit == UNIT_BY_SIZE)
         unit = whole < 100000000000 ? 0 : whole < 100000000000000 ? 3
              : whole < 100000000000000000 ? 6 : 9;
-    if (take(&text, '.') && !take_fraction(&text, unit ? 0 : 3, &fraction)) return TIME_INVALID;
-    if (text.at < text.end || (!unit && whole > YEAR_10000)) return TIME_INVALID;
+    if (take(&text, '.') && !take_fraction(&text, unit ? 0 : 3, &fraction)) return IS_INVALID;
+    if (text.at < text.end || (!unit && whole > YEAR_10000)) return IS_INVALID;
     whole = (unit ? whole : whole * 1000) + fraction;
     if (unit > 3) whole = unit == 6 ? (whole + 999) / 1000 : (whole + 999999) / 1000000;
     *out = whole < YEAR_10000 ? (int64_t)whole : YEAR_10000;
-    return TIME_UTC;
+    return IS_UTC;
 }
 
 INLINE int parse_time(Text text, const char *layout, int unit, int64_t written, int64_t *out) {
     text = trim(text);
     if (*layout) return parse_layout(text, layout, written, out);
-    if (parse_epoch(text, unit, out) == TIME_UTC) return TIME_UTC;
+    if (parse_epoch(text, unit, out) == IS_UTC) return IS_UTC;
     Civil civil = {0};
     Text rest = text;
     if (take_iso(&rest, &civil) && rest.at == rest.end) return to_epoch(&civil, out);
