@@ -1,27 +1,86 @@
-"""JSON records, through the library decoder."""
+"""JSON records.
+
+The library decoder defines what is valid and what it means: ``read`` uses it, and so
+``Format.decode`` is the reference. The compiled scanner gives the same results for a whole batch.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import msgspec
+import numpy as np
 
 from sketchd.kafka.batch import RawBatch
+from sketchd.records.columns import Column, Kind
+from sketchd.records.formats import _json
 from sketchd.records.formats.base import Format, value_of
+from sketchd.records.formats.json_tree import Tree
+from sketchd.records.paths import legs
 from sketchd.records.rejections import Reason, Rejected
 from sketchd.records.values import number_text
+from streamsketch import Items
+from streamsketch._arrays import Bytes, Ints
 
 # Numbers never pass through a float, which would make long ids equal.
 _DECODER = msgspec.json.Decoder(float_hook=number_text)
 _ALL_BUT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 
 
+class _Plan:
+    """What to pick from one level: the records, or the elements behind some ``[*]``."""
+
+    def __init__(self, paths: Sequence[str], level: int = 0) -> None:
+        stretches = list(dict.fromkeys(legs(path)[level] for path in paths))
+        self.tree = Tree(stretches)
+        self.ending: list[list[str]] = []
+        self.deeper: list[_Plan | None] = []
+        for stretch in stretches:
+            through = [path for path in paths if legs(path)[level] == stretch]
+            deeper = [path for path in through if len(legs(path)) > level + 1]
+            self.ending.append([path for path in through if path not in deeper])
+            self.deeper.append(_Plan(deeper, level + 1) if deeper else None)
+
+
 class JsonFormat(Format):
+    instructions = _json.INSTRUCTION_SETS[-1]
+
     def __init__(self, paths: Sequence[str], max_depth: int) -> None:
         super().__init__(paths)
         self.max_depth = max_depth
+        self._plan = _Plan(paths)
+
+    def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
+        starts, ends = batch.value_starts, batch.value_ends
+        columns = dict(self._pick(self._plan, batch.data, starts, ends, rejections, None))
+        for row in (rejections == _json.UNDECIDED).nonzero()[0].tolist():
+            try:
+                self.read(batch, row)
+                rejections[row] = Reason.ACCEPTED
+            except Rejected as rejected:
+                rejections[row] = rejected.reason
+        return columns
+
+    def _pick(
+        self, plan: _Plan, data: Bytes, starts: Ints, ends: Ints, verdicts: Bytes, rows: Ints | None
+    ) -> Iterator[tuple[str, Column]]:
+        tree, depth, instructions = plan.tree, self.max_depth, self.instructions
+        found = _json.scan(
+            data, starts, ends, verdicts, tree, depth, rows is not None, instructions
+        )
+        for at, to, kinds, paths, deeper in zip(*found, plan.ending, plan.deeper, strict=True):
+            if deeper:
+                *spans, owners = _json.elements(data, at, to, kinds, tree, depth, instructions)
+                unjudged = np.zeros(len(owners), np.uint8)
+                owners = owners if rows is None else rows[owners]
+                yield from self._pick(deeper, data, spans[0], spans[1], unjudged, owners)
+            if paths:
+                as_written = kinds.max(initial=0) <= Kind.MISSING
+                texts = data if as_written else _json.rewrite(data, at, to, kinds)
+                column = Column(Items._trusted(texts, at, to), kinds, rows)
+                yield from ((path, column) for path in paths)
 
     def read(self, batch: RawBatch, row: int) -> object:
         value = value_of(batch, row)

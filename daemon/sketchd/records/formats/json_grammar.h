@@ -1,0 +1,185 @@
+/* JSON's grammar, included by json_scan.h once for each instruction set.
+   Each function returns the position after what it read, or NULL if that is not valid. */
+
+/* Signed, so the last test finds both control characters and bytes that are not ASCII. */
+#define NOT_PLAIN(at) BITS(at, (v == '"') | (v == '\\') | (v < ' '))
+#define BYTE(value) ((int8_t)(value))
+
+/* A bit for each of 32 bytes, starting at a character, at which UTF-8's rules are broken.
+   Sets `*whole` to how many of the bytes make up complete characters. */
+INLINE TARGET uint32_t NAMED(bad_utf8)(const uint8_t *at, uint32_t high, int *whole) {
+    uint64_t of2 = high & BITS(at, v >= BYTE(0xC0)), of3 = high & BITS(at, v >= BYTE(0xE0));
+    uint64_t of4 = high & BITS(at, v >= BYTE(0xF0));
+    uint64_t expected = of2 << 1 | of3 << 2 | of4 << 3;
+    uint32_t bad = (uint32_t)(expected ^ (high & ~of2)) | (of2 & BITS(at, v < BYTE(0xC2)));
+    if (of3) { /* overlong forms, surrogates, and beyond U+10FFFF */
+        uint32_t to_9f = BITS(at + 1, v < BYTE(0xA0)), to_8f = BITS(at + 1, v < BYTE(0x90));
+        bad |= (BITS(at, v == BYTE(0xE0)) & to_9f) | (BITS(at, v == BYTE(0xED)) & ~to_9f) |
+               (BITS(at, v == BYTE(0xF0)) & to_8f) | (BITS(at, v == BYTE(0xF4)) & ~to_8f) |
+               (of4 & BITS(at, v > BYTE(0xF4)));
+    }
+    *whole = expected >> 32 ? 63 - __builtin_clzll(of2) : 32;
+    return bad;
+}
+
+/* The rest of a string, from any character in it, to just after the closing quote. */
+static TARGET const uint8_t *NAMED(string_tail)(const Scan *scan, const uint8_t *at, uint8_t *kind) {
+    while (at < scan->end) {
+        uint32_t high = BITS(at, v), bad = BITS(at, v < ' ') & ~high;
+        uint64_t stops = BITS(at, (v == '"') | (v == '\\'));
+        int whole = 32;
+        if (high) bad |= NAMED(bad_utf8)(at, high, &whole);
+        const uint8_t *next = at + whole;
+        while (stops) {
+            int offset = __builtin_ctzll(stops);
+            if (at[offset] == '"') return bad & (~0u >> (31 - offset)) ? NULL : at + offset + 1;
+            const uint8_t *after = skip_escape(at + offset);
+            if (!after) return NULL;
+            *kind = ESCAPED;
+            stops &= ~0ULL << (after - at);
+            if (after > next) next = after;
+        }
+        if (bad) return NULL;
+        at = next;
+    }
+    return NULL;
+}
+
+/* From after the opening quote. Looks at 64 bytes so that most lengths take the same branches. */
+INLINE TARGET const uint8_t *NAMED(string)(const Scan *scan, const uint8_t *at, uint8_t *kind) {
+    uint64_t stops;
+    while (UNLIKELY(!(stops = NOT_PLAIN(at) | (uint64_t)NOT_PLAIN(at + 32) << 32)))
+        if ((at += 64) >= scan->end) return NULL;
+    at += __builtin_ctzll(stops);
+    return LIKELY(*at == '"') ? at + 1 : NAMED(string_tail)(scan, at, kind);
+}
+
+/* Past any digits; or, once outside the record, somewhere outside it. */
+INLINE TARGET const uint8_t *NAMED(digits)(const Scan *scan, const uint8_t *at) {
+    uint32_t others;
+    while (UNLIKELY(!(others = BITS(at, (v < '0') | (v > '9')))))
+        if ((at += 32) > scan->end) return at;
+    return at + __builtin_ctz(others);
+}
+
+INLINE TARGET const uint8_t *NAMED(number)(Scan *scan, const uint8_t *at, uint8_t *kind) {
+    const uint8_t *start = at, *first = at + (*at == '-');
+    at = LIKELY(first == start) ? NAMED(digits)(scan, start) : NAMED(digits)(scan, start + 1);
+    if (UNLIKELY((at == first) | ((*first == '0') & (at - first > 1)))) return NULL;
+    if (LIKELY(*at != '.' && (*at | 32) != 'e')) {
+        if (UNLIKELY(at - first > LONG_INTEGER_DIGITS)) scan->verdict = HAS_LONG_INTEGER;
+        if (UNLIKELY(first != start) && *first == '0') *kind = UNTIDY_NUMBER;
+        return at;
+    }
+    if (*at == '.') {
+        if (!is_digit(at[1])) return NULL;
+        at = NAMED(digits)(scan, at + 1);
+        *kind = at[-1] == '0' ? UNTIDY_NUMBER : SCALAR;
+    }
+    if (LIKELY((*at | 32) != 'e')) return at;
+    at += 1 + (at[1] == '+' || at[1] == '-');
+    *kind = UNTIDY_NUMBER;
+    return is_digit(*at) ? NAMED(digits)(scan, at) : NULL;
+}
+
+static TARGET const uint8_t *NAMED(object)(Scan *, const uint8_t *, uint32_t, Member *, int);
+static TARGET const uint8_t *NAMED(array)(Scan *, const uint8_t *, uint32_t, Member *, int);
+
+/* Any value, which is `owner`'s. Of two with the same key, the later replaces all of the earlier. */
+INLINE TARGET const uint8_t *NAMED(value)(Scan *scan, const uint8_t *at, uint32_t node,
+                                          Member *owner, int depth) {
+    Found *found = &scan->found[node];
+    for (int32_t n = node + 1, end = scan->nodes[node].end; UNLIKELY(n < end); n++)
+        scan->found[n].kind = MISSING;
+    found->kind = SCALAR;
+    if (*at == '"') {
+        found->at = at + 1;
+        if (!(at = NAMED(string)(scan, at + 1, &found->kind))) return NULL;
+        found->end = at - 1;
+        return at <= scan->end ? at : NULL;
+    }
+    found->at = at;
+    if (is_digit(*at) || *at == '-') {
+        at = NAMED(number)(scan, at, &found->kind);
+    } else if (*at == '{' || *at == '[') {
+        if (at >= scan->end) return NULL;
+        if (depth == scan->max_depth) return scan->verdict = TOO_DEEP, NULL;
+        at = *at == '{' ? NAMED(object)(scan, at, node, owner, depth + 1)
+                        : NAMED(array)(scan, at, node, owner, depth + 1);
+        found->kind = COMPOSITE;
+    } else if (!memcmp(at, "null", 4)) {
+        at += 4, found->kind = MISSING;
+    } else { /* which of the two is as hard to predict as the data, so there is no branch on it */
+        int no = *at == 'f';
+        at = memcmp(at + no, &"truealse"[4 * no], 4) ? NULL : at + 4 + no;
+    }
+    found->end = at;
+    return at && at <= scan->end ? at : NULL;
+}
+
+/* A member that was not guessed, from its `{` or the previous value's end. Returns where its value
+   starts, or where the object ends if `*member` is set to NULL. */
+static __attribute__((noinline)) TARGET const uint8_t *NAMED(unguessed)(
+    Scan *scan, const uint8_t *start, uint32_t parent, uint32_t place, Member **member) {
+    const uint8_t *at = skip_space(scan, place & 1 ? start + 1 : start);
+    *member = NULL;
+    if (*at == '}') return at + 1;
+    if (!(place & 1) && *at != ',') return NULL;
+    at = place & 1 ? at : skip_space(scan, at + 1);
+    uint8_t kind;
+    Text key = {at + 1, NULL};
+    if (*at != '"' || !(at = NAMED(string)(scan, at + 1, &kind)) || at >= scan->end) return NULL;
+    key.end = at - 1;
+    if (*(at = skip_space(scan, at)) != ':') return NULL;
+    at = skip_space(scan, at + 1);
+    if (at - start <= LITERAL_SIZE) {
+        *member = recall(scan, start, (uint32_t)(at - start), place, parent, key);
+    } else {
+        *member = &scan->members[MEMBERS];
+        (*member)->node = child_by_key(scan, parent, key);
+    }
+    return at;
+}
+
+static TARGET const uint8_t *NAMED(object)(Scan *scan, const uint8_t *at, uint32_t node,
+                                           Member *owner, int depth) {
+    /* Unwanted objects are told apart by their owner, only to keep their guesses apart. */
+    uint32_t place = 2 * (node ? node : scan->node_count + (uint32_t)(owner - scan->members)) + 1;
+    for (Member **guess = &owner->first;; place &= ~1u) {
+        Member *member = *guess;
+        if (LIKELY(member->place == place && !(~SAME(at, member->literal) & member->mask))) {
+            at += member->size;
+            if (UNLIKELY(*at <= ' ')) at = skip_space(scan, at);
+        } else {
+            if (*at == '}') return at + 1;
+            Member *learnt;
+            at = NAMED(unguessed)(scan, at, node, place, &learnt);
+            if (!at || !learnt) return at;
+            *guess = member = learnt;
+        }
+        if (!(at = NAMED(value)(scan, at, member->node, member, depth))) return NULL;
+        guess = &member->next;
+    }
+}
+
+static TARGET const uint8_t *NAMED(array)(Scan *scan, const uint8_t *at, uint32_t node,
+                                          Member *owner, int depth) {
+    if (*(at = skip_space(scan, at + 1)) == ']') return at + 1;
+    for (int64_t index = 0;; index++) {
+        if (!(at = NAMED(value)(scan, at, child_by_index(scan, node, index), owner, depth)))
+            return NULL;
+        if (*(at = skip_space(scan, at)) != ',') return *at == ']' ? at + 1 : NULL;
+        at = skip_space(scan, at + 1);
+    }
+}
+
+static TARGET const uint8_t *NAMED(outermost)(Scan *scan, const uint8_t *at, uint32_t node) {
+    return NAMED(value)(scan, at, node, &scan->members[MEMBERS + 1], 0);
+}
+
+#undef NOT_PLAIN
+#undef BYTE
+#undef NAMED
+#undef TARGET
+#undef BITS
+#undef SAME
