@@ -8,9 +8,10 @@
 cdef enum:
     OCTAVE_OF_ONE = 1023 + 64  # lifts subnormal numbers above position 0
     OCTAVES = OCTAVE_OF_ONE + 1024
+    PENDING = 1024
 
 
-cdef inline int64_t key_of(double value, double per_octave, int level) noexcept nogil:
+cdef inline int64_t key_of(double value, double per_octave) noexcept nogil:
     cdef double magnitude = fabs(value), s
     cdef uint64_t bits
     cdef int64_t octave = 64
@@ -19,12 +20,16 @@ cdef inline int64_t key_of(double value, double per_octave, int level) noexcept 
     memcpy(&bits, &magnitude, 8)
     octave += bits >> 52
     s = <int64_t>(bits & ((1ULL << 52) - 1)) * (1.0 / (1ULL << 52))
-    cdef int64_t key = (<int64_t>((octave + s * (4 - s) * (1.0 / 3)) * per_octave) >> level) + 1
+    cdef int64_t key = <int64_t>((octave + s * (4 - s) * (1.0 / 3)) * per_octave) + 1
     return key * ((value > 0) - (value < 0))
 
 
+cdef inline int64_t coarser(int64_t key, int levels) noexcept nogil:
+    return ((key - 1) >> levels) + 1 if key > 0 else key >> levels
+
+
 def bucket_key(double value, double per_octave, int level):
-    return key_of(value, per_octave, level)
+    return coarser(key_of(value, per_octave), level)
 
 
 cdef double magnitude_at(double position) noexcept nogil:
@@ -46,8 +51,7 @@ cpdef int coarsen(Tally buckets) except -1 nogil:
     cdef Py_ssize_t i, size = 0
     cdef int64_t key
     for i in range(buckets.size):
-        key = buckets.keys[i]
-        key = (key + 1) // 2 if key > 0 else -((1 - key) // 2)
+        key = coarser(buckets.keys[i], 1)
         if size and buckets.keys[size - 1] == key:
             buckets.counts[size - 1] += buckets.counts[i]
         else:
@@ -56,21 +60,44 @@ cpdef int coarsen(Tally buckets) except -1 nogil:
     return buckets.resize(size)
 
 
+cdef int add_to_bucket(Tally buckets, int64_t fine_key, int64_t count, int level,
+                       Py_ssize_t max_buckets) except -1 nogil:
+    """Add to the bucket that holds a key of level 0. Returns the level, which may have risen."""
+    buckets.add(coarser(fine_key, level), count)
+    while buckets.size > max_buckets:
+        coarsen(buckets)
+        level += 1
+    return level
+
+
 def fill_buckets(Tally buckets not None, const double[::1] values, double per_octave, int level,
                  Py_ssize_t max_buckets):
-    cdef Py_ssize_t i, count = 0
+    # Counts gather in a direct-mapped table first, so a bucket is searched for about once a batch.
+    cdef int64_t[PENDING] keys, pending
+    cdef Py_ssize_t i, at, count = 0, slots = 1
+    cdef int64_t key
     cdef double value, low = INFINITY, high = -INFINITY
     with nogil:
+        while slots < min(values.shape[0], PENDING):
+            slots *= 2
+        for at in range(slots):
+            keys[at] = pending[at] = 0
         for i in range(values.shape[0]):
             value = values[i] + 0.0  # -0.0 becomes 0.0
             if not isfinite(value):
                 continue
             count += 1
             low, high = min(low, value), max(high, value)
-            buckets.add(key_of(value, per_octave, level))
-            while buckets.size > max_buckets:
-                coarsen(buckets)
-                level += 1
+            key = key_of(value, per_octave)
+            at = key & (slots - 1)
+            if keys[at] != key:
+                if pending[at]:
+                    level = add_to_bucket(buckets, keys[at], pending[at], level, max_buckets)
+                keys[at], pending[at] = key, 0
+            pending[at] += 1
+        for at in range(slots):
+            if pending[at]:
+                level = add_to_bucket(buckets, keys[at], pending[at], level, max_buckets)
     return count, low, high, level
 
 

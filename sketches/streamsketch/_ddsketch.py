@@ -14,6 +14,7 @@ from streamsketch._copying import shallow_copy
 from streamsketch._numeric_kernel import Tally, tally_nbytes
 from streamsketch._parameters import require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
+from streamsketch._tails import within
 
 _MAX_LEVEL = 32  # by then each sign has a single bucket
 _ROUNDING = 2**-50  # 0.07 * 100 is a hair above 7, and must not rank 8th
@@ -106,7 +107,7 @@ class DDSketch(Sketch):
         upper = bucket(q * (self.count + unsure.count), q).upper if self.count else high
         weight = weight if self.count else 1
         value = bucket(q * (self.count + weight * unsure.count), weight).value
-        return Estimate(min(max(value, lower), upper), lower, upper)
+        return within(value, lower, upper)
 
     @property
     def nbytes(self) -> int:
@@ -141,7 +142,7 @@ class DDSketch(Sketch):
         # The harmonic mean is as far from either edge, relatively. This form cannot overflow.
         near, far = (lower, upper) if key > 0 else (upper, lower)
         value = near * (2 / (1 + near / far)) if far else 0.0
-        return Estimate(min(max(value, lower), upper), lower, upper)
+        return within(value, lower, upper)
 
     def _aligned(self, other: Self) -> tuple[Tally, Tally, int]:
         """Both sketches' buckets at the coarser of their levels, and that level."""
@@ -168,9 +169,9 @@ class DDSketch(Sketch):
         keys, counts = sketch._buckets.arrays()
         if not (0 < len(keys) <= state.max_buckets and 0 <= state.level <= _MAX_LEVEL):
             raise ValueError("the number of buckets or their level is out of range")
+        ends = state.low, state.high
         if not -math.inf < state.low <= state.high < math.inf or [keys[0], keys[-1]] != [
-            kernel.bucket_key(end, sketch._per_octave, state.level)
-            for end in (state.low, state.high)
+            kernel.bucket_key(end, sketch._per_octave, state.level) for end in ends
         ]:
             raise ValueError("the buckets do not span the range of values")
         sketch._include(int(counts.sum()), state.low, state.high)

@@ -15,7 +15,7 @@ from streamsketch._items import Item, Items, as_items
 from streamsketch._numeric_kernel import least_of_both, newly_least
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
-from streamsketch._tails import boundary, chance_for_each_bound
+from streamsketch._tails import boundary, chance_for_each_bound, within
 
 _EMPTY: Ints = np.empty(0, np.int64)
 
@@ -101,7 +101,7 @@ class MinHash(Sketch):
         value = ((1 - weight) * both + weight * at_most) / (
             (1 - weight) * either + weight * len(sample) or 1
         )
-        return Estimate(min(max(value, lower), upper), lower, upper)
+        return within(value, lower, upper)
 
     @property
     def nbytes(self) -> int:

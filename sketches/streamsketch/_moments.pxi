@@ -6,7 +6,7 @@ def count_exactly(Tally tally not None, const uint64_t[::1] hashes, Py_ssize_t l
     cdef Py_ssize_t i = 0
     with nogil:
         while i < hashes.shape[0] and tally.size <= limit:
-            tally.add(<int64_t>hashes[i])
+            tally.add(<int64_t>hashes[i], 1)
             i += 1
     return i
 
@@ -50,13 +50,12 @@ def follow_positions(Tally followed not None, int64_t[:, ::1] slots, const uint6
                 slot = draw_below(slot + 1, hashes[i] + slot, seed)
             at = followed.locate(key)
             known = followed.holds(at, key)
-            if not known and (follow_all or slot < size):
+            if (follow_all or slot < size) and not known:
                 followed.insert(at, key)
                 known = True
             if slot < size:
                 slots[slot, 0], slots[slot, 1] = key, followed.counts[at]
-            if known:
-                followed.counts[at] += 1
+            followed.counts[at] += known  # a branch here would be mispredicted often
             i += 1
     return i
 

@@ -88,7 +88,8 @@ class RotatingBloomFilter(Sketch):
         if other._current is None:
             return
         if self._held + other._held < self.capacity:
-            self._current = other._current | (0 if self._current is None else self._current)
+            mine = other._current if self._current is None else self._current
+            self._current = mine | other._current
             self._held += other._held
         elif self._held <= other._held:
             self._previous = other._current.copy()
@@ -148,7 +149,7 @@ def _layout(false_positive_rate: float) -> tuple[int, float]:
             (-1) ** n * math.comb(_BLOCK_WORDS, n) * math.exp(load * ((63 / 64) ** n - 1))
             for n in range(_BLOCK_WORDS + 1)
         )
-        return rate**probes > per_generation
+        return math.pow(rate, probes) > per_generation
 
     # An item that the filter takes for a repeat is in it all the same, uncounted.
     return probes, boundary(too_full, 256, 1) / probes * (1 - per_generation)

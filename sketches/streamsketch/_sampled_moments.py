@@ -34,9 +34,9 @@ class SampledMoments(Sketch):
     """Fk, the sum of the k-th powers of the items' counts, for any whole k.
 
     It samples ``size`` of the stream's n positions. If the item at one occurs c times from there
-    on, n·(c^k - (c - 1)^k) has mean Fk (Alon, Matias and Szegedy, 1996). The answer is exact up to
-    2·size different items. Past that the bounds are narrow when a few items are heavy, and wide
-    when none is: no small sketch can do better.
+    on, n·(c^k - (c - 1)^k) has mean Fk (Alon, Matias and Szegedy, 1996). The estimate is their
+    average, raised to what has been counted for certain. It is exact up to 2·size different items.
+    Past that the bounds are narrow when a few items are heavy, and wide when none is.
 
     Merging weakens it, since one stream's positions miss what the other holds of their items. The
     estimate may then be too low, and for p merged streams that were not exact the upper bound
@@ -98,12 +98,11 @@ class SampledMoments(Sketch):
         if not self._parts or order == 1:
             return Estimate(least, least, least)
         most = float(self.count) ** order
-        since = self._occurrences().astype(np.float64)
-        mean = self.count * float((since**order - (since - 1) ** order).mean())
+        mean = self._mean_over_positions(order)
 
         def scale(moment: float) -> float:
             """The most that one position adds to the mean: no count exceeds moment^(1/k)."""
-            return order * self.count * math.pow(moment, 1 - 1 / order) / len(since)
+            return order * self.count * math.pow(moment, 1 - 1 / order) / len(self._slots)
 
         def plausible(log_moment: float) -> bool:
             """Whether Bernstein's inequality, or Maurer's from below, allows the mean we saw."""
@@ -135,6 +134,10 @@ class SampledMoments(Sketch):
     def _occurrences(self) -> Ints:
         """How often each position's item has been seen from that position on."""
         return kernel.counts_in_slots(self._followed, self._slots) - self._slots[:, 1]
+
+    def _mean_over_positions(self, order: int) -> float:
+        since = self._occurrences().astype(np.float64)
+        return self.count * float((since**order - (since - 1) ** order).mean())
 
     def _trim(self) -> None:
         if len(self._followed) > 2 * self.size:

@@ -11,12 +11,13 @@ import msgspec
 import numpy as np
 
 from streamsketch._arrays import Ints
+from streamsketch._boosting import tolerable_failure
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
 from streamsketch._numeric_kernel import Tally, add_signs, count_exactly, tally_nbytes
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
-from streamsketch._tails import boundary, chance_for_each_bound
+from streamsketch._tails import chance_for_each_bound
 
 _MOST_EXACT = 1024  # past this, finding an item's count costs more than adding its signs
 _MOST_ROWS = 63
@@ -140,20 +141,18 @@ class SignSketch(Sketch):
         return sketch
 
 
-@lru_cache(maxsize=256)
 def _spread(rows: int, confidence: float) -> float:
     """width·error², at which the median strays to either side no more often than it may."""
-    allowed = chance_for_each_bound(confidence)
-
-    def most_rows_stray(p: float) -> bool:
-        majorities = range(rows // 2 + 1, rows + 1)
-        return sum(math.comb(rows, n) * p**n * (1 - p) ** (rows - n) for n in majorities) > allowed
-
-    per_row = math.exp(boundary(lambda log: most_rows_stray(math.exp(log)), 0, -50))
+    per_row = tolerable_failure(rows, 1 - chance_for_each_bound(confidence))
     return 2 * (1 - per_row) / per_row  # Cantelli's inequality
 
 
 @lru_cache(maxsize=256)
 def _smallest_shape(error: float, confidence: float) -> tuple[int, int]:
-    rows = min(range(1, _MOST_ROWS + 1, 2), key=lambda rows: rows * _spread(rows, confidence))
+    def cells(rows: int) -> float:
+        return rows * _spread(rows, confidence)
+
+    rows = 1
+    while rows < _MOST_ROWS and cells(rows + 2) < cells(rows):
+        rows += 2
     return math.ceil(_spread(rows, confidence) / error**2), rows

@@ -66,13 +66,13 @@ cdef class Tally:
         return rank_of(self.keys, self.size, key)
 
     cdef inline bint holds(self, Py_ssize_t at, int64_t key) noexcept nogil:
-        return at < self.size and self.keys[at] == key
+        return (at < self.size) & (self.keys[at] == key)  # there is always room for one more
 
-    cdef inline int add(self, int64_t key) except -1 nogil:
+    cdef inline int add(self, int64_t key, int64_t count) except -1 nogil:
         cdef Py_ssize_t at = self.locate(key)
         if not self.holds(at, key):
             self.insert(at, key)
-        self.counts[at] += 1
+        self.counts[at] += count
         return 0
 
     def merged(self, Tally other not None):

@@ -66,10 +66,10 @@ def test_few_different_items_are_counted_exactly_even_across_merges():
 def test_sampled_positions_are_unbiased_for_any_order(stream, order):
     truth = exact(STREAMS[stream], order)
     sketches = [fed(SampledMoments(100, seed), ITEMS[stream]) for seed in range(150)]
-    ratios = [sketch.estimate(order).value / truth for sketch in sketches]
-    # Lifting an estimate to what has been counted for certain adds up to half a deviation.
-    assert -4 * np.std(ratios) / 150**0.5 < np.mean(ratios) - 1 < np.std(ratios)
-    assert abs(np.mean(ratios) - 1) < 0.15
+    means = np.array([sketch._mean_over_positions(order) for sketch in sketches])
+    assert_unbiased(means / truth)
+    estimates = np.array([sketch.estimate(order).value for sketch in sketches])
+    assert (abs(estimates - truth) <= abs(means - truth)).all()
 
 
 @pytest.mark.parametrize("parts", [1, 6])
