@@ -1,0 +1,102 @@
+"""The whole configuration, and the checks that span its sections."""
+
+import functools
+import operator
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from sketchd.checkpoints.settings import CheckpointSettings
+from sketchd.kafka.settings import KafkaSettings
+from sketchd.monitors.bloom import BloomSettings
+from sketchd.monitors.catalogue import MONITOR_TYPES
+from sketchd.monitors.settings import MonitorSettings, Source, Surroundings
+from sketchd.records.settings import StreamSettings
+from sketchd.serve.settings import HttpSettings
+from sketchd.settings import SettingError, SettingErrors, Settings, did_you_mean
+
+if TYPE_CHECKING:
+    AnyMonitor = MonitorSettings
+else:
+    AnyMonitor = Annotated[
+        functools.reduce(operator.or_, (kind.SETTINGS for kind in MONITOR_TYPES)),
+        Field(discriminator="type"),
+    ]
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,248}", name):
+        raise ValueError("a name is made of the letters A to Z, digits, _ . and -")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+
+
+class Config(Settings):
+    """A sketchd configuration."""
+
+    kafka: KafkaSettings = Field(default_factory=KafkaSettings)
+    """The cluster to read."""
+    http: HttpSettings = Field(default_factory=HttpSettings)
+    """Where to serve the metrics, the API and the status page."""
+    checkpoint: CheckpointSettings = Field({}, validate_default=True)
+    """Where and how often to save the state."""
+    clock: Literal["wall", "event"] = "wall"
+    """Where windows end: now, or at the newest event, for historical data."""
+    streams: Annotated[dict[Name, StreamSettings], Field(min_length=1)]
+    """The records to read, by name."""
+    monitors: Annotated[dict[Name, AnyMonitor], Field(min_length=1)]
+    """What to measure, by name. The name becomes the `monitor` label."""
+
+    @property
+    def topics(self) -> dict[str, tuple[str, ...]]:
+        return {name: tuple(stream.topics) or (name,) for name, stream in self.streams.items()}
+
+    def surroundings(self, monitor: MonitorSettings) -> Surroundings:
+        named = {source.stream for source in monitor.sources}
+        streams = [each for name, each in self.streams.items() if named & {name, None}]
+        ahead = max((stream.max_future for stream in streams), default=0)
+        max_future = 0 if self.clock == "event" else ahead
+        return Surroundings(self.topics, self.checkpoint.shards, max_future, self.checkpoint.topic)
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for monitor in self.monitors.values() for path in monitor.files]
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        errors = [
+            SettingError(str(error), "monitors", name, *error.key)
+            for name, monitor in self.monitors.items()
+            for error in self._faults(monitor)
+        ]
+        if errors:
+            raise SettingErrors(errors)
+        return self
+
+    def _faults(self, monitor: MonitorSettings) -> Iterator[SettingError]:
+        faults = [fault for source in monitor.sources for fault in self._source_faults(source)]
+        yield from faults
+        if not faults:
+            try:
+                monitor.check(self.surroundings(monitor))
+            except SettingError as error:
+                yield error
+
+    def _source_faults(self, source: Source) -> Iterator[SettingError]:
+        if source.stream is None and len(self.streams) > 1:
+            choices = ", ".join(self.streams)
+            yield SettingError(
+                f"say which stream to read: add stream, one of {choices}", *source.key
+            )
+        elif source.stream is not None and source.stream not in self.streams:
+            fix = did_you_mean(source.stream, self.streams)
+            yield SettingError(f"there is no stream {source.stream}: {fix}", *source.key, "stream")
+        blooms = [name for name, each in self.monitors.items() if isinstance(each, BloomSettings)]
+        for name in sorted(source.where.filters.difference(blooms)):
+            fix = did_you_mean(name, blooms) if blooms else "add a monitor of type bloom"
+            yield SettingError(f"there is no bloom monitor {name}: {fix}", *source.key, "where")

@@ -1,0 +1,1 @@
+"""What joins the stages: the running configuration, its state and the main loop."""

@@ -1,0 +1,176 @@
+"""The running state, and the path of a batch through it. One thread at a time may use it."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import structlog
+
+from sketchd.engine.plan import Plan
+from sketchd.engine.rejections import RejectionLog, Throttle
+from sketchd.kafka.batch import Partition, RawBatch
+from sketchd.monitors.base import Monitor
+from sketchd.monitors.feed import Occasion, Parcel, select
+from sketchd.monitors.progress import NEVER, Claim, Extent
+from sketchd.monitors.shard import Reading, Shard, StreamState
+from sketchd.monitors.state import MonitorState
+from sketchd.records.records import Records
+from sketchd.records.rejections import REASONS
+from sketchd.settings import MINUTE
+
+log = structlog.get_logger()
+
+_UNDO_TIME = 10 * MINUTE
+
+
+def wall_time() -> int:
+    return time.time_ns() // 1_000_000
+
+
+class Pipeline:
+    def __init__(self, plan: Plan, wall: Callable[[], int] = wall_time) -> None:
+        self.plan = plan
+        self.wall = wall
+        self.shards: dict[int, Shard] = {}
+        self.outbox: deque[Parcel] = deque()
+        self.rejections = RejectionLog()
+        self.faults = Throttle()
+        self._retired: dict[tuple[int, str, str], tuple[MonitorState, int]] = {}
+
+    def count(self, stream: str, batch: RawBatch, ends: Mapping[Partition, int]) -> None:
+        """Give each monitor of a stream the part of a batch that it has not had."""
+        shard = self.shards[batch.spans[0].partition.number % self.plan.config.checkpoint.shards]
+        wall = self.wall()
+        records = self.plan.decoders[stream].decode(batch, wall)
+        extents = _extents(records)
+
+        totals = shard.streams[stream]
+        claim = totals.track.claim(batch)
+        self._tally(stream, totals, records, claim, wall)
+        totals.track.advance(claim, extents, ends)
+
+        newest = max((extent.newest for extent in extents.values()), default=NEVER)
+        for name, monitor in self.plan.monitors.items():
+            state = shard.monitors[name]
+            for side, (source, track) in enumerate(zip(monitor.inputs, state.tracks, strict=True)):
+                if source.stream != stream or not (claim := track.claim(batch)).spans:
+                    continue
+                if claim.size:
+                    clock = state.clock(self.now(monitor, [shard], wall, newest), claim.size)
+                    occasion = Occasion(records, side, clock, track, claim, state.skipped, [])
+                    self._offer(monitor, state, occasion)
+                for span in claim.spans:
+                    if span.lost:
+                        state.skipped[span.lost] += span.end - span.start
+                track.advance(claim, extents, ends)
+        shard.changes += 1
+
+    def _offer(self, monitor: Monitor[Any], state: MonitorState, occasion: Occasion) -> None:
+        now, by = occasion.clock.now, [*monitor.settings.group_labels.values()]
+        try:
+            feed = select(occasion, monitor.inputs[occasion.side], by, self.plan.filters)
+            if (horizon := monitor.horizon(now)) is not None:
+                # On the event clock, what is too old depends on the order of reading.
+                reason = "too_old" if self.plan.config.clock == "wall" else None
+                feed = feed.skip(feed.times <= horizon, reason)
+            if len(feed) and len(feed := monitor.prepare(feed, state.shared)):
+                for group, cell in state.groups.split(feed, monitor.edges):
+                    monitor.update(group, cell)
+            self.outbox.extend(occasion.outbox)
+        except Exception:
+            # A fault in one monitor must not stop the others, nor come back at every restart.
+            state.skipped["internal_error"] += occasion.claim.size
+            if self.faults.admit(monitor.name, self.wall()):
+                log.exception("a monitor failed on a batch", monitor=monitor.name)
+
+    def _tally(
+        self, stream: str, totals: StreamState, records: Records, claim: Claim, wall: int
+    ) -> None:
+        for span in claim.spans:
+            if span.lost:
+                totals.lost[span.partition.topic] += span.end - span.start
+        if records.rejections is not None:
+            reasons = records.rejections if claim.rows is None else records.rejections * claim.rows
+            for code, count in enumerate(np.bincount(reasons).tolist()):
+                if code and count:
+                    totals.rejected[REASONS[code]] += count
+                    row = int(np.argmax(reasons == code))
+                    self.rejections.note(stream, records, row, REASONS[code], count, wall)
+
+    def now(
+        self, monitor: Monitor[Any], shards: Iterable[Shard], wall: int, arriving: int = NEVER
+    ) -> int:
+        """Where a monitor's windows end."""
+        if self.plan.config.clock == "wall":
+            return wall
+        streams = {source.stream for source in monitor.inputs}
+        tracks = [shard.streams[stream].track for shard in shards for stream in streams]
+        return max([arriving, *(track.newest for track in tracks)])
+
+    def readings(self) -> Iterator[tuple[Shard, Reading]]:
+        for shard in self.shards.values():
+            for reading in shard.readings(self.plan.installed):
+                yield shard, reading
+
+    def adopt(self, shard: Shard) -> None:
+        """Take charge of a new or restored shard, which must catch up before it is served."""
+        self.shards[shard.number] = shard
+        self._conform(shard)
+        for reading in shard.readings(self.plan.installed):
+            reading.track.goal = None
+
+    def replan(self, plan: Plan) -> None:
+        self.plan = plan
+        for shard in self.shards.values():
+            self._conform(shard)
+
+    def _conform(self, shard: Shard) -> None:
+        """Keep the state of monitors that store what they did, and start the others afresh.
+
+        What an edit removes is held for a while, so that undoing the edit loses nothing.
+        """
+        before = shard.monitors
+        shard.streams = {
+            name: shard.streams.get(name) or StreamState() for name in self.plan.topics
+        }
+        shard.monitors = {}
+        for name, (monitor, fingerprint) in self.plan.installed.items():
+            if name in before and before[name].fingerprint == fingerprint:
+                state = before.pop(name)
+            elif retired := self._retired.pop((shard.number, name, fingerprint), None):
+                state = retired[0]
+                for track in state.tracks:
+                    track.goal = None
+            else:
+                state = MonitorState(monitor, fingerprint)
+            shard.monitors[name] = state
+        if before:
+            until = self.wall() + _UNDO_TIME
+            kept = {key: each for key, each in self._retired.items() if key[0] != shard.number}
+            self._retired = kept | {
+                (shard.number, name, state.fingerprint): (state, until)
+                for name, state in before.items()
+            }
+        shard.changes += 1
+
+    def observe(self, ends: Mapping[Partition, int], time: int) -> None:
+        """Note where the partitions ended at a wall time."""
+        for _, reading in self.readings():
+            reading.track.observe(ends, time)
+        self._retired = {key: each for key, each in self._retired.items() if each[1] > time}
+
+
+def _extents(records: Records) -> dict[Partition, Extent]:
+    extents = {}
+    for span in records.batch.spans:
+        rows = slice(span.rows.start, span.rows.stop)
+        times = records.times[rows]
+        if records.rejections is not None:
+            times = times[records.rejections[rows] == 0]
+        if len(times):
+            extents[span.partition] = Extent(int(times.min()), int(times.max()))
+    return extents

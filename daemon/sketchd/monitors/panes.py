@@ -1,0 +1,206 @@
+"""Sliding windows as rings of mergeable panes, each of which knows the times that it spans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from sketchd.monitors.feed import Cell
+from sketchd.monitors.progress import FOREVER, NEVER, Clock
+from streamsketch._arrays import Ints
+
+_PANE_OVERHEAD = 400
+"""Bytes of Python objects around a pane's sketch."""
+
+
+class Shape(NamedTuple):
+    """A ring's geometry. Pane ``i`` covers the times ``((i - 1) * width, i * width]``."""
+
+    length: int
+    width: int
+
+    @classmethod
+    def of(cls, length: int, panes: int) -> Shape:
+        return cls(length, FOREVER if length == FOREVER else -(-length // panes))
+
+    def index(self, time: int) -> int:
+        return 0 if self.length == FOREVER else -(-time // self.width)
+
+    def start(self, now: int) -> int:
+        """The latest time that is before the window."""
+        return NEVER if self.length == FOREVER else now - self.length
+
+    def most_sketches(self, max_future: int) -> int:
+        """The panes that a window and the time ahead of it can touch, and the cached merge."""
+        return 1 if self.length == FOREVER else -(-(self.length + max_future) // self.width) + 2
+
+
+@dataclass(slots=True)
+class Pane:
+    sketch: Any
+    oldest: int
+    newest: int
+    count: int = 0
+    shared: bool = False
+    """Whether a copy of the ring holds the same sketch, which must then not change."""
+
+    def own_sketch(self) -> Any:
+        if self.shared:
+            self.sketch, self.shared = self.sketch.copy(), False
+        return self.sketch
+
+    def widen(self, oldest: int, newest: int, count: int) -> None:
+        if oldest < self.oldest:
+            self.oldest = oldest
+        if newest > self.newest:
+            self.newest = newest
+        self.count += count
+
+
+class Ring:
+    __slots__ = ("_merged", "_merged_from", "panes", "shape")
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.panes: dict[int, Pane] = {}
+        self._merged: Any = None
+        self._merged_from: list[tuple[int, int]] = []
+
+    def expire(self, now: int) -> None:
+        start = self.shape.start(now)
+        for index in [index for index, pane in self.panes.items() if pane.newest <= start]:
+            del self.panes[index]
+            self._merged, self._merged_from = None, []
+
+    def condense(self, panes: Sequence[Pane]) -> list[Any]:
+        """At most two sketches that together cover some of this ring's panes, oldest first.
+
+        All but the newest pane seldom change between scrapes, so their merge is kept.
+        """
+        if len(panes) <= 2:
+            return [pane.sketch for pane in panes]
+        source = [(pane.oldest, pane.count) for pane in panes[:-1]]
+        if source != self._merged_from:
+            self._merged = merged([pane.sketch for pane in panes[:-1]])
+            self._merged_from = source
+        return [self._merged, panes[-1].sketch]
+
+    @property
+    def nbytes(self) -> int:
+        cached = [] if self._merged is None else [self._merged]
+        sketches = [pane.sketch for pane in self.panes.values()] + cached
+        return sum(sketch.nbytes + _PANE_OVERHEAD for sketch in sketches)
+
+
+class Layout(NamedTuple):
+    """What all the groups of a monitor have in common."""
+
+    shapes: tuple[Shape, ...]
+    new_sketch: Callable[[], Any]
+    max_future: int
+
+    def edges(self, now: int, oldest: int, newest: int) -> Ints:
+        """The ends of live panes that fall between two times."""
+        edges: set[int] = set()
+        for shape in self.shapes:
+            if shape.length != FOREVER:
+                first = max(shape.index(oldest), shape.start(now) // shape.width)
+                edges.update(range(first * shape.width, newest, shape.width))
+        return np.array(sorted(edges), np.int64)
+
+
+class _StoredPane(msgspec.Struct, array_like=True):
+    oldest: int
+    newest: int
+    count: int
+    sketch: bytes
+
+
+class Panes:
+    """A group's timeline: a ring for each window."""
+
+    __slots__ = ("_layout", "rings")
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.rings = {shape.length: Ring(shape) for shape in layout.shapes}
+
+    def add(self, cell: Cell, update: Callable[[Any, Cell], None]) -> None:
+        now, oldest, newest = cell.clock.now, cell.oldest, cell.newest
+        for ring in self.rings.values():
+            if newest <= ring.shape.start(now):
+                continue
+            index = ring.shape.index(newest)
+            pane = ring.panes.get(index)
+            if pane is None:
+                ring.expire(now)
+                pane = ring.panes[index] = Pane(self._layout.new_sketch(), oldest, newest)
+            update(pane.own_sketch(), cell)
+            pane.widen(oldest, newest, cell.count)
+
+    def expire(self, clock: Clock) -> bool:
+        for ring in self.rings.values():
+            ring.expire(clock.now)
+        return any(ring.panes for ring in self.rings.values())
+
+    @property
+    def nbytes(self) -> int:
+        return sum(ring.nbytes for ring in self.rings.values())
+
+    @property
+    def max_nbytes(self) -> int:
+        layout = self._layout
+        sketches = sum(shape.most_sketches(layout.max_future) for shape in layout.shapes)
+        return int(sketches * (layout.new_sketch().max_nbytes + _PANE_OVERHEAD))
+
+    def copy(self) -> Panes:
+        """A sketch is copied only when it is next updated, so a checkpoint starts at once."""
+        twin = Panes(self._layout)
+        twin.merge(self)
+        return twin
+
+    def merge(self, other: Panes) -> None:
+        for length, ring in self.rings.items():
+            for index, theirs in other.rings[length].panes.items():
+                if (pane := ring.panes.get(index)) is None:
+                    theirs.shared = True
+                    ring.panes[index] = replace(theirs)
+                else:
+                    pane.own_sketch().merge(theirs.sketch)
+                    pane.widen(theirs.oldest, theirs.newest, theirs.count)
+
+    def to_bytes(self) -> bytes:
+        stored = {
+            length: [
+                _StoredPane(pane.oldest, pane.newest, pane.count, pane.sketch.to_bytes())
+                for _, pane in sorted(ring.panes.items())
+            ]
+            for length, ring in self.rings.items()
+        }
+        return msgspec.msgpack.encode(stored)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, layout: Layout, load: Callable[[bytes], Any]) -> Panes:
+        panes = cls(layout)
+        stored = msgspec.msgpack.decode(data, type=dict[int, list[_StoredPane]])
+        if stored.keys() != panes.rings.keys():
+            raise ValueError("the stored windows are not the monitor's")
+        for length, ring in panes.rings.items():
+            for pane in stored[length]:
+                revived = Pane(load(pane.sketch), pane.oldest, pane.newest, pane.count)
+                ring.panes[ring.shape.index(pane.newest)] = revived
+        return panes
+
+
+def merged(sketches: Iterable[Any]) -> Any:
+    """One sketch of several, none of which changes. It may be the only one given."""
+    first, *others = sketches
+    if others:
+        first = first.copy()
+    for sketch in others:
+        first.merge(sketch)
+    return first

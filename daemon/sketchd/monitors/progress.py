@@ -1,0 +1,149 @@
+"""How far a reader of a stream has got. This is what makes every record count once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from sketchd.kafka.batch import Partition, RawBatch, Span
+from streamsketch._arrays import Ints, Mask
+
+NEVER = -(2**62)
+FOREVER = 2**62
+
+
+class Clock(NamedTuple):
+    now: int
+    """Where windows end."""
+    watermark: int
+    """The event time that every partition with unread records has reached; ``now`` if none has."""
+    position: int
+    """How many of the stream's records the monitor has been offered, matching or not."""
+
+
+class Cursor(msgspec.Struct, frozen=True):
+    offset: int
+    """The next offset to count."""
+    end: int = 0
+    """The log's end, as last seen."""
+    newest: int = NEVER
+    """The latest event time counted from this partition."""
+    drained: int = NEVER
+    """All that the partition held at this wall time has been counted. FOREVER when a file ends."""
+    cut: bool = False
+    """Whether retention has removed what came just before ``offset``."""
+
+
+class Extent(NamedTuple):
+    """The event times of a span's accepted records."""
+
+    oldest: int
+    newest: int
+
+
+class Claim(NamedTuple):
+    """The part of a batch that a track has not counted yet."""
+
+    spans: list[Span]
+    rows: Mask | None
+    """None if that is every row."""
+
+    @property
+    def size(self) -> int:
+        return sum(len(span.rows) for span in self.spans)
+
+
+class Track(msgspec.Struct):
+    """One reader's place in a stream, stored with the state that it has built.
+
+    A track takes only what continues exactly where it stands, so batches may be offered twice,
+    or by two readers at once, without a gap or an overlap.
+    """
+
+    cursors: dict[Partition, Cursor] = {}
+    topic_ids: dict[str, str | None] = {}
+    """The topics whose start has been chosen. A partition that appears later is read whole."""
+    position: int = 0
+    since: int = NEVER
+    """The time before which the stream was not read."""
+    goal: dict[Partition, int] | None = None
+    """The log's end when the track was last started, once that is known."""
+
+    def claim(self, batch: RawBatch) -> Claim:
+        spans = []
+        for span in batch.spans:
+            cursor = self.cursors.get(span.partition)
+            if cursor is None or not span.start <= cursor.offset < span.end:
+                continue
+            if cursor.offset > span.start:
+                offsets = batch.offsets[span.rows.start : span.rows.stop]
+                counted = int(np.searchsorted(offsets, cursor.offset))
+                span = span._replace(start=cursor.offset, rows=span.rows[counted:])
+            spans.append(span)
+        if sum(len(span.rows) for span in spans) == len(batch):
+            return Claim(spans, None)
+        rows = np.zeros(len(batch), np.bool_)
+        for span in spans:
+            rows[span.rows.start : span.rows.stop] = True
+        return Claim(spans, rows)
+
+    def advance(
+        self, claim: Claim, extents: Mapping[Partition, Extent], ends: Mapping[Partition, int]
+    ) -> None:
+        for span in claim.spans:
+            cursor, extent = self.cursors[span.partition], extents.get(span.partition)
+            if cursor.cut and extent:
+                self.since = max(self.since, extent.oldest)
+            self.cursors[span.partition] = Cursor(
+                span.end,
+                max(ends.get(span.partition, 0), span.end, cursor.end),
+                max(cursor.newest, extent.newest) if extent else cursor.newest,
+                cursor.drained,
+                span.lost == "retention" or (cursor.cut and not extent),
+            )
+        self.position += claim.size
+
+    def observe(self, ends: Mapping[Partition, int], time: int) -> None:
+        """Note where the partitions ended at a wall time."""
+        for partition, cursor in self.cursors.items():
+            if (end := ends.get(partition)) is not None:
+                drained = max(time, cursor.drained) if cursor.offset >= end else cursor.drained
+                self.cursors[partition] = replace(cursor, end=max(end, cursor.end), drained=drained)
+
+    def positions(self, claim: Claim, rows: Ints) -> Ints:
+        """The place of each of ``rows`` among all records, from 1. Call before ``advance``."""
+        ranks = rows + 1 if claim.rows is None else np.cumsum(claim.rows)[rows]
+        return ranks + self.position
+
+    @property
+    def newest(self) -> int:
+        """The latest event time counted."""
+        return max((cursor.newest for cursor in self.cursors.values()), default=NEVER)
+
+    def watermark(self, now: int) -> int:
+        """A partition that has been read to its end holds nothing back."""
+        behind = (cursor.newest for cursor in self.cursors.values() if cursor.offset < cursor.end)
+        return min(now, min(behind, default=now))
+
+    def reached(self, offsets: Mapping[Partition, int]) -> bool:
+        cursors = self.cursors.items()
+        return all(cursor.offset >= offsets.get(partition, 0) for partition, cursor in cursors)
+
+    @property
+    def caught_up(self) -> bool:
+        return self.goal is not None and self.reached(self.goal)
+
+    def copy(self) -> Track:
+        return replace(self, cursors=dict(self.cursors), topic_ids=dict(self.topic_ids))
+
+    def merge(self, other: Track) -> None:
+        """Take over the partitions of another shard's track."""
+        self.cursors |= other.cursors
+        self.topic_ids |= other.topic_ids
+        self.position += other.position
+        self.since = max(self.since, other.since)
+        self.goal = None

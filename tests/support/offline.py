@@ -1,0 +1,76 @@
+"""Running a configuration over records in memory, with a clock that the test moves."""
+
+import json
+from pathlib import Path
+from textwrap import dedent
+
+from sketchd.checkpoints.format import Checkpoint, encode
+from sketchd.config.loader import parse
+from sketchd.engine.offline import Offline
+from sketchd.engine.plan import Plan
+from streamsketch import Estimate, Items
+
+NOW = 1_800_000_000_000
+
+
+def plan_of(yaml, directory=Path(), previous=None):
+    """Without `streams`, the configuration has one stream, `events`, whose time is `ts`."""
+    text = dedent(yaml)
+    if "streams:" not in text:
+        text += "\nstreams: {events: {time: ts}}\n"
+    return Plan(parse(text.encode(), directory / "sketchd.yaml"), previous)
+
+
+class Run:
+    def __init__(self, yaml, directory=Path(), now=NOW):
+        self.now = now
+        self.offline = Offline(plan_of(yaml, directory), lambda: self.now)
+        self.pipeline = self.offline.pipeline
+
+    def feed(self, records, stream=None, partition=0, batch_size=10_000):
+        """A record is bytes, or a dict, which is at `now` unless it has a `ts`."""
+        stream = stream or next(iter(self.pipeline.plan.topics))
+        values = [
+            each if isinstance(each, bytes) else json.dumps({"ts": self.now, **each}).encode()
+            for each in records
+        ]
+        for start in range(0, len(values), batch_size):
+            items = Items(values[start : start + batch_size])
+            self.offline.count(stream, self.offline.batch(stream, items, partition))
+        return self
+
+    def restart(self):
+        """Replace the state with what its checkpoints hold."""
+        for shard in list(self.pipeline.shards.values()):
+            stored = Checkpoint(b"".join(encode(shard, self.now)))
+            self.pipeline.adopt(stored.restore(self.pipeline.plan.installed))
+        return self
+
+    def snapshot(self, finished=True):
+        snapshot = self.offline.report(finished=finished)
+        assert all(monitor.ready for monitor in snapshot.monitors), "a monitor failed to report"
+        for shard in self.pipeline.shards.values():
+            assert not any(state.skipped["internal_error"] for state in shard.monitors.values())
+        return snapshot
+
+    def samples(self, name, **labels):
+        return [
+            sample
+            for sample in self.snapshot().samples()
+            if sample.family.name == name and labels.items() <= sample.labels.items()
+        ]
+
+    def value(self, name, **labels):
+        (sample,) = self.samples(name, **labels)
+        return sample.value
+
+    def estimate(self, name, **labels):
+        (sample,) = self.samples(name, **labels)
+        return Estimate(sample.value, *sample.bounds)
+
+    def skipped(self, monitor):
+        samples = self.samples("sketchd_records_skipped_total", monitor=monitor)
+        return {sample.labels["reason"]: sample.value for sample in samples}
+
+    def details(self, monitor):
+        return next(each.details for each in self.snapshot().monitors if each.name == monitor)
