@@ -54,7 +54,7 @@ class Fetcher:
     async def read(self) -> list[RawBatch]:
         if self._supervisor is None:
             self._supervisor = asyncio.create_task(self._supervise())
-        elif self._supervisor.done():
+        elif self._supervisor.done() and not self._supervisor.cancelled():
             self._supervisor.result()
         if self._backlog.has_records.is_set():
             await asyncio.sleep(0)  # Lets the next response in, however busy the caller is.

@@ -1,7 +1,6 @@
 """The fallback read path, through aiokafka's public ``getmany``: an object for each record."""
 
 import asyncio
-import contextlib
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -45,7 +44,7 @@ class Poller:
     async def read(self) -> list[RawBatch]:
         if self._task is None:
             self._task = asyncio.create_task(self._run())
-        elif self._task.done():
+        elif self._task.done() and not self._task.cancelled():
             self._task.result()
         try:
             async with asyncio.timeout(IDLE_SECONDS):
@@ -80,7 +79,8 @@ class Poller:
                 await asyncio.sleep(IDLE_SECONDS)
             else:
                 self._network.report(self._assignment, None)
-            await asyncio.sleep(LINGER_SECONDS)
+                if not self._feeds():
+                    await asyncio.sleep(IDLE_SECONDS)
 
     async def _consume(self, feeds: list[Feed]) -> None:
         consumer = AIOKafkaConsumer(
@@ -99,9 +99,10 @@ class Poller:
                 consumer.seek(TopicPartition(*feed.partition), feed.fetched)
             await self._poll_rounds(consumer, feeds)
         finally:
-            with contextlib.suppress(Exception):
-                async with asyncio.timeout(IDLE_SECONDS):
-                    await consumer.stop()
+            # A task of its own, because stop() can hang, fail or raise CancelledError.
+            stopping = asyncio.create_task(consumer.stop())
+            await asyncio.wait([stopping], timeout=IDLE_SECONDS)
+            await stop([stopping])
 
     async def _poll_rounds(self, consumer: Any, feeds: list[Feed]) -> None:
         """Poll until the assignment changes, or a partition stands still short of its end."""
@@ -127,12 +128,13 @@ class Poller:
         partition = TopicPartition(*feed.partition)
         records: list[Any] = []
         end, lost = feed.fetched, None
+        # An exception drops the records taken before it, so after one they are taken singly.
+        step = 1 if feed.doubted == feed.fetched else _ROWS
         try:
-            # One at a time, because an exception drops the records taken before it.
-            while len(records) < _ROWS and (
-                got := await consumer.getmany(partition, max_records=1)
-            ):
-                records += got[partition]
+            for _ in range(_ROWS // step):
+                if not (taken := await consumer.getmany(partition, max_records=step)):
+                    break
+                records += taken[partition]
                 end = records[-1].offset + 1
             end = await consumer.position(partition)
         except OffsetOutOfRangeError:
@@ -142,8 +144,9 @@ class Poller:
         except Exception as error:
             if isinstance(error, KafkaError) and not isinstance(error, _UNREADABLE):
                 raise
-            if not records:
+            if step == 1 and not records:
                 end, lost = end + 1, "corrupt"
+            feed.doubted = end
             consumer.seek(partition, end)
         if end == feed.fetched:
             return False
