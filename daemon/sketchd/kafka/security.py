@@ -13,8 +13,9 @@ from pydantic import SecretStr
 
 from sketchd.kafka.diagnosis import KafkaUnavailable
 from sketchd.kafka.settings import KafkaSettings, SaslSettings, TlsSettings
-from sketchd.textfile import TextError, read_secret
+from sketchd.textfile import TextError, read_secret, read_small
 
+_LARGEST_PEM = 16 << 20
 _TOKEN_TIMEOUT = aiohttp.ClientTimeout(total=4)
 
 
@@ -25,7 +26,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
     protocol = "SSL" if settings.tls else "PLAINTEXT"
     options: dict[str, Any] = {"client_id": "sketchd", "security_protocol": protocol}
     if settings.tls:
-        options["ssl_context"] = _context(settings.tls)
+        options["ssl_context"] = ssl_context(settings.tls)
     if sasl := settings.sasl:
         options |= {"security_protocol": f"SASL_{protocol}", "sasl_mechanism": sasl.mechanism}
         if sasl.mechanism == "OAUTHBEARER":
@@ -45,13 +46,14 @@ def _secret(value: SecretStr | None, file: Path | None) -> str:
         raise KafkaUnavailable(str(error)) from None
 
 
-def _context(tls: TlsSettings) -> ssl.SSLContext:
-    for file in (tls.ca_file, tls.cert_file, tls.key_file):
+def ssl_context(tls: TlsSettings) -> ssl.SSLContext:
+    """Raises KafkaUnavailable, naming the file, if one cannot be used."""
+    # OpenSSL does not say which file it could not read.
+    for file in filter(None, (tls.ca_file, tls.cert_file, tls.key_file)):
         try:
-            if file:
-                file.open("rb").close()
-        except OSError as error:
-            raise KafkaUnavailable(f"cannot read {file}: {error.strerror}") from None
+            read_small(file, _LARGEST_PEM)
+        except TextError as error:
+            raise KafkaUnavailable(str(error)) from None
     try:
         context = ssl.create_default_context(cafile=tls.ca_file)
     except OSError:
