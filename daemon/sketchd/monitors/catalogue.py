@@ -4,14 +4,38 @@ from typing import Any
 
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.bloom import Bloom
+from sketchd.monitors.clusters import Clusters
 from sketchd.monitors.distinct import Distinct
+from sketchd.monitors.first_seen import FirstSeen
+from sketchd.monitors.forward import Forward
+from sketchd.monitors.matching import Matching
+from sketchd.monitors.moment import Moment
+from sketchd.monitors.near_duplicates import NearDuplicateTexts
+from sketchd.monitors.overlap import Overlap
+from sketchd.monitors.quantiles import Quantiles
+from sketchd.monitors.reconcile import Reconcile
+from sketchd.monitors.sample import RecordSample
+from sketchd.monitors.sequence import Sequence
 from sketchd.monitors.settings import MonitorSettings, Surroundings
+from sketchd.monitors.stats import Stats
 from sketchd.monitors.top import Top
 
 MONITOR_TYPES: tuple[type[Monitor[Any]], ...] = (
     Distinct,
     Top,
     Bloom,
+    Stats,
+    Quantiles,
+    Moment,
+    FirstSeen,
+    RecordSample,
+    Overlap,
+    Forward,
+    NearDuplicateTexts,
+    Reconcile,
+    Sequence,
+    Clusters,
+    Matching,
 )
 
 

@@ -1,0 +1,65 @@
+"""How many of a field's values are new, and how many are repeats?"""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sketchd.monitors.base import Monitor
+from sketchd.monitors.feed import Cell, Feed
+from sketchd.monitors.groups import Group
+from sketchd.monitors.inputs import Key, Operand
+from sketchd.monitors.series import Family, Sample
+from sketchd.monitors.settings import GroupedSettings, KeyFields
+from sketchd.monitors.views import GroupView, MonitorView
+from streamsketch import RotatingBloomFilter
+
+FIRST_SEEN = Family(
+    "sketchd_first_seen_total",
+    "Values by result: new, or a repeat of a recent one.",
+    ("monitor", "result"),
+    "counter",
+)
+
+
+class FirstSeenSettings(GroupedSettings):
+    """Tells new values of a field from repeats."""
+
+    type: Literal["first_seen"]
+    field: KeyFields
+    """The field whose values are remembered. A list makes a compound key."""
+    capacity: Annotated[int, Field(ge=1, le=1_000_000_000)] = 1_000_000
+    """How many different values are surely remembered. Up to twice as many may be."""
+    false_positive_rate: Annotated[float, Field(ge=1e-9, le=0.5)] = 0.001
+    """The share of new values that may count as repeats."""
+
+
+class FirstSeen(Monitor[FirstSeenSettings]):
+    SETTINGS = FirstSeenSettings
+    FAMILIES = (FIRST_SEEN,)
+
+    def operands(self) -> tuple[Operand, ...]:
+        return (Key(self.settings.field),)
+
+    def new_shared(self) -> RotatingBloomFilter:
+        return RotatingBloomFilter(self.settings.capacity, self.settings.false_positive_rate)
+
+    def prepare(self, feed: Feed, shared: RotatingBloomFilter) -> Feed:
+        return feed.with_values(shared.update(feed.values[0]))
+
+    def update(self, group: Group, cell: Cell) -> None:
+        new = int(np.count_nonzero(cell.values[0]))
+        group.counters["new"] += new
+        group.counters["repeat"] += cell.count - new
+
+    def group_samples(self, group: GroupView, view: MonitorView) -> Iterable[Sample]:
+        return [FIRST_SEEN.sample(group.counters[each], result=each) for each in ("new", "repeat")]
+
+    def most_samples(self) -> dict[Family, int]:
+        return {FIRST_SEEN: 2}
+
+    def guarantee(self) -> str:
+        rate = 100 * self.settings.false_positive_rate
+        memory = f"remembers {self.settings.capacity:,} values; {rate:g}% false repeats"
+        return memory if self.surroundings.shards == 1 else f"{memory}; new once in each shard"

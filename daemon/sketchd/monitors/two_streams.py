@@ -1,0 +1,48 @@
+"""What the monitors that compare two sets of records share."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from sketchd.monitors.inputs import Input, Key
+from sketchd.monitors.settings import KeyFields, MonitorSettings, Source, Surroundings
+from sketchd.records.where import Where
+from sketchd.settings import SettingError, Settings
+
+
+class OtherSide(Settings):
+    """The records to compare with."""
+
+    stream: str | None = None
+    """Their stream. By default, the monitor's own."""
+    field: KeyFields | None = None
+    """The field to compare. By default, the monitor's own."""
+    where: Where = Field(default_factory=Where)
+    """Which records to take. By default, all: the monitor's own `where` does not apply."""
+
+
+class TwoStreamSettings(MonitorSettings):
+    field: KeyFields
+    """The field whose values are compared. A list makes a compound key."""
+    with_: OtherSide = Field(alias="with")
+    """The other side of the comparison."""
+
+    @model_validator(mode="after")
+    def _check_keys_match(self) -> Self:
+        if self.with_.field is not None and len(self.with_.field) != len(self.field):
+            message = f"keys of different lengths never match: list {len(self.field)}, as in field"
+            raise SettingError(message, "with", "field")
+        return self
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        own, other = super().sources, self.with_
+        return (*own, Source(("with",), other.stream or self.stream, other.where))
+
+
+def both_inputs(settings: TwoStreamSettings, surroundings: Surroundings) -> tuple[Input, ...]:
+    stream, other = surroundings.stream(settings.stream), settings.with_
+    return (
+        Input(stream, settings.where, (Key(settings.field),)),
+        Input(other.stream or stream, other.where, (Key(other.field or settings.field),)),
+    )
