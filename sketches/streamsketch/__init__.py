@@ -15,6 +15,7 @@ from streamsketch._loglog import UltraLogLog as UltraLogLog
 from streamsketch._matching import GreedyMatching as GreedyMatching
 from streamsketch._minhash import MinHash as MinHash
 from streamsketch._misra_gries import MisraGries as MisraGries
+from streamsketch._morris import Morris as Morris
 from streamsketch._near_duplicates import NearDuplicates as NearDuplicates
 from streamsketch._rotating_bloom import RotatingBloomFilter as RotatingBloomFilter
 from streamsketch._sampled_moments import SampledMoments as SampledMoments

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterable
 from typing import Self
@@ -11,6 +10,7 @@ import numpy as np
 
 from streamsketch import _bloom_kernel
 from streamsketch._arrays import Bytes, Mask
+from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
@@ -91,7 +91,7 @@ class BloomFilter(Sketch):
         self._ones = _count_ones(self._array)
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin._array = self._array.copy()
         return twin
 

@@ -74,6 +74,11 @@ class DGIM(Sketch):
         """The weight of the whole stream."""
         return self._buckets.weigh(-_FURTHEST - 1, _FURTHEST)[0]
 
+    @property
+    def newest(self) -> int | None:
+        """The latest time with any weight."""
+        return self._buckets.newest
+
     def update(
         self,
         times: Ints | Sequence[int],
@@ -88,16 +93,17 @@ class DGIM(Sketch):
         array = np.ascontiguousarray(times)
         if array.size and array.dtype.kind not in "iu":
             raise TypeError(f"times are integers, not {array.dtype}")
-        watermark = max(-_FURTHEST, min(watermark, _FURTHEST))
         self._buckets.update(
-            array.astype(np.int64, copy=False), as_weights(weights), watermark, MAX_WEIGHT
+            array.astype(np.int64, copy=False), as_weights(weights), _within_range(watermark), MAX_WEIGHT
         )
 
     def estimate(self, now: int, length: int | None = None) -> Estimate:
-        """The weight in ``(now - length, now]``. The length is ``span`` unless given."""
-        now = whole("now", now, -_FURTHEST, _FURTHEST)
-        length = self.span if length is None else whole("length", length, 1, self.span)
-        return Estimate(*self._buckets.weigh(now - length, now))
+        """The weight in ``(now - length, now]``. The length is ``span`` unless given.
+
+        A window that reaches back beyond the span has true bounds too, but wide ones.
+        """
+        length = self.span if length is None else whole("length", length, 0, 2**64)
+        return Estimate(*self._buckets.weigh(_within_range(now - length), _within_range(now)))
 
     def merge(self, other: Self) -> None:
         require_alike(self, other, "span", "error", "tick", "lateness")
@@ -126,3 +132,7 @@ class DGIM(Sketch):
         sketch = cls(span, error, tick=tick, lateness=lateness)
         sketch._buckets.load(limit, data)
         return sketch
+
+
+def _within_range(time: int) -> int:
+    return -_FURTHEST - 1 if time < -_FURTHEST else _FURTHEST if time > _FURTHEST else time

@@ -52,6 +52,10 @@ cdef class Buckets:
         PyMem_RawFree(self.buckets)
 
     @property
+    def newest(self):
+        return self.buckets[self.size - 1].last if self.size else None
+
+    @property
     def nbytes(self):
         return self.room * sizeof(Bucket)
 

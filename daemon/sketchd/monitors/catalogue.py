@@ -5,6 +5,7 @@ from typing import Any
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.bloom import Bloom
 from sketchd.monitors.clusters import Clusters
+from sketchd.monitors.count import Count
 from sketchd.monitors.distinct import Distinct
 from sketchd.monitors.first_seen import FirstSeen
 from sketchd.monitors.forward import Forward
@@ -23,6 +24,7 @@ from sketchd.monitors.top import Top
 MONITOR_TYPES: tuple[type[Monitor[Any]], ...] = (
     Distinct,
     Top,
+    Count,
     Bloom,
     Stats,
     Quantiles,
