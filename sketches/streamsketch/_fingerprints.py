@@ -8,7 +8,6 @@ catches accidents, not forgeries.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -17,12 +16,14 @@ import msgspec
 import numpy as np
 
 from streamsketch import _fingerprints_kernel as kernel
-from streamsketch._arrays import Hashes, Ints
+from streamsketch._arrays import Hashes, Ints, Mask
+from streamsketch._copying import shallow_copy
 from streamsketch._hash import reseed
 from streamsketch._items import Item, Items, as_items
-from streamsketch._parameters import require_alike, valid_seed
+from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 
+MAX_IN_FLIGHT = 2**24
 _PRIME = 2**61 - 1
 _WORD = 2**64
 _OFFSET = 2**63  # makes every id a non-negative exponent
@@ -50,7 +51,7 @@ class _Fingerprint(Sketch):
         return self.max_nbytes
 
     def copy(self) -> Self:
-        return copy.copy(self)
+        return shallow_copy(self)
 
 
 class _MultisetState(msgspec.Struct, array_like=True):
@@ -139,6 +140,8 @@ class _SequenceState(msgspec.Struct, array_like=True):
     high: int
     total: int
     fingerprint: int
+    in_flight: int
+    ends: bytes
 
 
 class SequenceCheck(_Fingerprint):
@@ -148,6 +151,9 @@ class SequenceCheck(_Fingerprint):
     geometric series. The sum names a lone missing or doubled id, and the fingerprint confirms it.
     A complete sequence is always found complete; any other verdict on n ids is wrong with
     probability about n / 2^61. Ids lost beyond either end of the range cannot be seen.
+
+    A stream that is still arriving has ragged ends. With ``in_flight``, that many ids at each end
+    of the range are tracked one by one, and the verdict takes those still absent as arrived.
 
     >>> check = SequenceCheck()
     >>> check.update([14, 11, 15, 12])
@@ -159,33 +165,66 @@ class SequenceCheck(_Fingerprint):
     _KIND = 41
     _STATE = _SequenceState
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, in_flight: int = 0, seed: int = 0) -> None:
         super().__init__(seed)
+        self.in_flight = whole("in_flight", in_flight, 0, MAX_IN_FLIGHT)
         self._low, self._high = _OFFSET - 1, -_OFFSET
         self._total = self._fingerprint = 0
+        self._ends = np.zeros((2, in_flight), np.bool_)  # arrivals, counting in from each end
 
     def update(self, ids: Ints | Items | Iterable[Item]) -> int:
-        """Add ids. Returns how many were skipped, for not being integers that fit 64 signed bits."""
+        """Add ids. Returns how many were skipped, for not being signed 64-bit integers."""
         skipped = 0
         if not (isinstance(ids, np.ndarray) and ids.dtype == np.int64):
             items = as_items(ids)
             ids, valid = kernel.parse_integers(items.data, items.starts, items.ends)
             ids = ids[valid]
             skipped = len(items) - len(ids)
-        self._low, self._high, total, fingerprint = kernel.add_powers(
-            np.ascontiguousarray(ids), _powers(self.seed), self._low, self._high
+        ids = np.ascontiguousarray(ids)
+        low, high, total, fingerprint = kernel.add_powers(
+            ids, _powers(self.seed), self._low, self._high
         )
         self._add(len(ids), total, fingerprint)
+        if self.in_flight:
+            self._ends = self._ends_within(low, high)
+            kernel.mark_ends(self._ends.view(np.uint8), ids, low, high)
+        self._low, self._high = low, high
         return skipped
 
     def merge(self, other: Self) -> None:
-        require_alike(self, other, "seed")
-        self._low, self._high = min(self._low, other._low), max(self._high, other._high)
+        require_alike(self, other, "in_flight", "seed")
+        low, high = min(self._low, other._low), max(self._high, other._high)
+        if self.in_flight:
+            self._ends = self._ends_within(low, high) | other._ends_within(low, high)
+        self._low, self._high = low, high
         self._add(other.count, other._total, other._fingerprint)
 
     def verdict(self) -> SequenceVerdict:
         if not self.count:
             return SequenceVerdict(True, None, None, 0, 0)
+        if not self.in_flight:
+            return self._strict_verdict()
+        span = self._high - self._low + 1
+        rising = min(self.in_flight, span)
+        falling = min(self.in_flight, span - rising)
+        settled = self.copy()
+        settled.update(self._low + np.flatnonzero(~self._ends[0, :rising]))
+        settled.update(self._high - np.flatnonzero(~self._ends[1, :falling]))
+        return settled._strict_verdict()
+
+    @property
+    def max_nbytes(self) -> int:
+        return 40 + self._ends.nbytes
+
+    def _ends_within(self, low: int, high: int) -> Mask:
+        """The arrivals from the ends of a wider range, in a new array: copies share the old."""
+        ends = np.zeros_like(self._ends)
+        for end, shift in enumerate((self._low - low, high - self._high)):
+            if shift < self.in_flight:
+                ends[end, shift:] = self._ends[end, : self.in_flight - shift]
+        return ends
+
+    def _strict_verdict(self) -> SequenceVerdict:
         first, last = self._low, self._high
         span = last - first + 1
         short = span - self.count
@@ -205,10 +244,6 @@ class SequenceCheck(_Fingerprint):
         # The count alone does not explain the fault, so a repeat is hiding a gap.
         return SequenceVerdict(False, first, last, max(short, 0) + 1, max(-short, 0) + 1)
 
-    @property
-    def max_nbytes(self) -> int:
-        return 40
-
     def _power(self, id_: int) -> int:
         return pow(self._point, id_ + _OFFSET, _PRIME)
 
@@ -218,15 +253,16 @@ class SequenceCheck(_Fingerprint):
         self._fingerprint = (self._fingerprint + fingerprint) % _PRIME
 
     def _state(self) -> _SequenceState:
-        return _SequenceState(
-            self.seed, self.count, self._low, self._high, self._total, self._fingerprint
-        )
+        totals = self.count, self._low, self._high, self._total, self._fingerprint
+        return _SequenceState(self.seed, *totals, self.in_flight, np.packbits(self._ends).tobytes())
 
     @classmethod
     def _from_state(cls, state: _SequenceState) -> Self:
-        sketch = cls(state.seed)
+        sketch = cls(state.in_flight, state.seed)
         if state == sketch._state():
             return sketch
+        bits = np.unpackbits(np.frombuffer(state.ends, np.uint8))[: 2 * state.in_flight]
+        sketch._ends = bits.view(np.bool_).reshape(2, state.in_flight)
         sketch._low, sketch._high = state.low, state.high
         sketch._add(state.count, state.total, state.fingerprint)
         in_range = 0 < state.count < 2**63 and -_OFFSET <= state.low <= state.high < _OFFSET

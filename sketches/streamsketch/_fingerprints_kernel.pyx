@@ -50,17 +50,30 @@ def add_powers(const int64_t[::1] ids, const uint64_t[:, ::1] powers, int64_t lo
     ``powers[place, byte]`` is point^(byte · 256^place).
     """
     cdef Py_ssize_t i, place
-    cdef uint64_t exponent, total = 0, fingerprint = 0, upper = 0, upper_power = 1
+    cdef uint64_t exponent, total = 0, fingerprint = 0, upper = 0, scale = 1
     with nogil:
         for i in range(ids.shape[0]):
             low, high = min(low, ids[i]), max(high, ids[i])
             total += <uint64_t>ids[i]
             exponent = <uint64_t>ids[i] ^ (1ULL << 63)
             if exponent >> 16 != upper:  # neighbouring ids share all but two bytes
-                upper, upper_power = exponent >> 16, 1
+                upper, scale = exponent >> 16, 1
                 for place in range(2, 8):
-                    upper_power = multiply(upper_power, powers[place, (exponent >> 8 * place) & 255])
+                    scale = multiply(scale, powers[place, (exponent >> 8 * place) & 255])
             fingerprint = reduce(fingerprint + multiply(
-                upper_power, multiply(powers[1, (exponent >> 8) & 255], powers[0, exponent & 255])
+                scale, multiply(powers[1, (exponent >> 8) & 255], powers[0, exponent & 255])
             ))
     return low, high, total, fingerprint
+
+
+def mark_ends(uint8_t[:, ::1] ends, const int64_t[::1] ids, int64_t low, int64_t high):
+    """Mark each id by its distance from ``low`` in one row, and from ``high`` in the other."""
+    cdef Py_ssize_t i
+    cdef uint64_t above, below, reach = ends.shape[1]
+    with nogil:
+        for i in range(ids.shape[0]):
+            above, below = <uint64_t>ids[i] - <uint64_t>low, <uint64_t>high - <uint64_t>ids[i]
+            if above < reach:
+                ends[0, above] = True
+            if below < reach:
+                ends[1, below] = True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Literal, NamedTuple, Self
 
 import msgspec
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from streamsketch import _kcenter_kernel as kernel
 from streamsketch._arrays import Floats, Mask
+from streamsketch._copying import shallow_copy
 from streamsketch._parameters import require_alike, whole
 from streamsketch._sketch import Sketch
 
@@ -87,7 +87,7 @@ class KCenter(Sketch):
             return 0
         if rows.shape[1:] != (self.dimensions,):
             raise ValueError(f"expected rows of {self.dimensions} coordinates")
-        valid = valid_points(rows, self.metric)
+        valid = _valid_points(rows, self.metric)
         kept = rows if valid.all() else rows[valid]
         self._add(kept, balls=False)
         return len(rows) - len(kept)
@@ -127,7 +127,7 @@ class KCenter(Sketch):
         return self._rows.nbytes
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin._rows = self._rows.copy()
         return twin
 
@@ -159,7 +159,7 @@ class KCenter(Sketch):
         counts, reaches = balls[:, _COUNT], balls[:, _REACH]
         if not (
             len(balls) <= state.k
-            and valid_points(balls[:, _POINT:], state.metric).all()
+            and _valid_points(balls[:, _POINT:], state.metric).all()
             and ((counts >= 1) & (counts < 2**63) & (reaches >= 0) & (reaches < _LARGEST**3)).all()
             and all(0 <= length < _LARGEST**1.5 for length in (state.tau, state.separation))
         ):
@@ -171,8 +171,12 @@ class KCenter(Sketch):
         return sketch
 
 
-def valid_points(points: Floats, metric: Metric) -> Mask:
-    limits = (90, 180) if metric == "haversine" else (_LARGEST,) * points.shape[1]
+def coordinate_limits(metric: Metric, dimensions: int) -> tuple[float, ...]:
+    return (90, 180) if metric == "haversine" else (_LARGEST,) * dimensions
+
+
+def _valid_points(points: Floats, metric: Metric) -> Mask:
+    limits = coordinate_limits(metric, points.shape[1])
     valid = np.ones(len(points), np.bool_)
     for column, limit in zip(points.T, limits, strict=True):
         valid &= np.abs(column) <= limit

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -12,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamsketch import _matching_kernel as kernel
-from streamsketch._arrays import Bytes, Floats, Mask
+from streamsketch._arrays import Bytes
+from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
 from streamsketch._parameters import fraction, require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
@@ -90,7 +90,7 @@ class GreedyMatching(Sketch):
         if lefts.shape != rights.shape or (numbers is not None and numbers.shape != lefts.shape):
             raise ValueError("left, right and weights differ in length")
         offered = len(lefts)
-        valid = None if numbers is None else valid_weights(numbers)
+        valid = None if numbers is None else (numbers >= 0) & (numbers <= _HEAVIEST)
         if not self.bipartite:
             valid = lefts != rights if valid is None else valid & (lefts != rights)
         if valid is not None and not valid.all():
@@ -137,7 +137,7 @@ class GreedyMatching(Sketch):
         return self._capacity * _EDGE.itemsize + 4 * _slots(self._capacity)
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin._edges, twin._index = self._edges.copy(), self._index.copy()
         twin._sums = self._sums.copy()
         return twin
@@ -180,10 +180,6 @@ class GreedyMatching(Sketch):
         sketch._size, sketch._sums = len(edges), np.array(state.sums)
         sketch._reindex()
         return sketch
-
-
-def valid_weights(weights: Floats) -> Mask:
-    return (weights >= 0) & (weights <= _HEAVIEST)
 
 
 def _slots(edges: int) -> int:

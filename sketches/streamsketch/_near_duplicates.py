@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -12,10 +11,12 @@ import numpy as np
 
 from streamsketch import _near_duplicates_kernel as kernel
 from streamsketch._arrays import Bytes, Mask
+from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 
+LEAST_THRESHOLD = 0.2
 MAX_CAPACITY = 2**22
 MAX_SHINGLE = 32
 _HASHES = 128
@@ -69,8 +70,8 @@ class NearDuplicates(Sketch):
     def __init__(
         self, threshold: float = 0.8, capacity: int = 10_000, shingle: int = 5, seed: int = 0
     ) -> None:
-        if not 0.2 <= threshold <= 1:
-            raise ValueError("threshold must be between 0.2 and 1")
+        if not LEAST_THRESHOLD <= threshold <= 1:
+            raise ValueError(f"threshold must be from {LEAST_THRESHOLD} to 1, not {threshold}")
         self.threshold, self.seed = float(threshold), valid_seed(seed)
         self.capacity = whole("capacity", capacity, 1, MAX_CAPACITY)
         self.shingle = whole("shingle", shingle, 1, MAX_SHINGLE)
@@ -118,7 +119,7 @@ class NearDuplicates(Sketch):
         return self._nbytes(self.capacity)
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin._ring, twin._heads = self._ring.copy(), self._heads.copy()
         twin._links = self._links.copy()
         return twin

@@ -1,7 +1,7 @@
 import numpy as np
+from tests.streamsketch.case import Case, words
 
 from streamsketch import GreedyMatching, KCenter, MultisetFingerprint, NearDuplicates, SequenceCheck
-from tests.streamsketch.case import Case, words
 
 
 def positions(ids):
@@ -17,11 +17,11 @@ CASES = [
         unlike=lambda: MultisetFingerprint(seed=1),
     ),
     Case(
-        make=SequenceCheck,
+        make=lambda: SequenceCheck(in_flight=50),
         feed=lambda sketch, ids: sketch.update(ids),
         answer=lambda sketch: sketch.verdict(),
         merge="exact",
-        unlike=lambda: SequenceCheck(seed=1),
+        unlike=lambda: SequenceCheck(in_flight=51),
     ),
     Case(
         make=lambda: KCenter(5),

@@ -69,6 +69,18 @@ def test_a_sequence_verdict_agrees_with_exact_counting(base, steps):
     assert found.doubled_id == (repeats[0] if len(repeats) == 1 and not missing else None)
 
 
+@seeded
+@given(st.integers(1, 5), st.lists(st.integers(-6, 6), min_size=1, max_size=14), st.integers(0, 14))
+def test_gaps_within_in_flight_of_either_end_are_taken_as_arrived(in_flight, ids, cut):
+    check, rest = SequenceCheck(in_flight), SequenceCheck(in_flight)
+    check.update(ids[:cut])
+    rest.update(ids[cut:])
+    check.merge(rest)
+    run = range(min(ids), max(ids) + 1)
+
+    assert check.verdict() == verdict([*ids, *{*run[:in_flight], *run[-in_flight:]} - {*ids}])
+
+
 def test_one_fault_among_200_000_nineteen_digit_ids_is_named():
     ids = 9 * 10**18 + np.random.default_rng(1).permutation(200_000)
 

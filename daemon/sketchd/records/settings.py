@@ -49,8 +49,9 @@ def _check_layout(layout: str) -> str:
     return layout.encode().decode()  # refuses lone surrogates
 
 
+Topic = Annotated[str, AfterValidator(_check_topic)]
 Topics = Annotated[
-    tuple[Annotated[str, AfterValidator(_check_topic)], ...],
+    tuple[Topic, ...],
     BeforeValidator(as_list, json_schema_input_type=str | list[str]),
 ]
 Transforms = Annotated[

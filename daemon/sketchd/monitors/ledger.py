@@ -1,0 +1,101 @@
+"""Two streams' fingerprints, period by period: the timeline of a reconcile monitor."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import msgspec
+
+from sketchd.monitors.panes import Shape, merged
+from sketchd.monitors.progress import NEVER, Clock
+from streamsketch import MultisetFingerprint
+
+_PERIOD_BYTES = 800
+"""Two entries, nearly all of it Python objects."""
+
+
+class Entry(NamedTuple):
+    """One side of one period. It never changes, so copies of a ledger share it."""
+
+    fingerprint: MultisetFingerprint = MultisetFingerprint()
+    last_arrival: int = NEVER
+    """The furthest event time that a partition had reached when it gave one of these records."""
+
+    def plus(self, other: Entry) -> Entry:
+        fingerprint = merged([self.fingerprint, other.fingerprint])
+        return Entry(fingerprint, max(self.last_arrival, other.last_arrival))
+
+
+class Period(NamedTuple):
+    source: Entry = Entry()
+    mirror: Entry = Entry()
+
+    def plus(self, other: Period) -> Period:
+        return Period(self.source.plus(other.source), self.mirror.plus(other.mirror))
+
+    @property
+    def equal(self) -> bool:
+        return self.source.fingerprint.matches(self.mirror.fingerprint)
+
+    @property
+    def difference(self) -> int:
+        return self.source.fingerprint.count - self.mirror.fingerprint.count
+
+
+Periods = dict[int, Period]
+
+
+def enter(periods: Periods, index: int, period: Period) -> None:
+    periods[index] = periods[index].plus(period) if index in periods else period
+
+
+class Ledger:
+    def __init__(self, shape: Shape, max_future: int) -> None:
+        self._shape = shape
+        self._max_future = max_future
+        self._first = NEVER
+        self.periods: Periods = {}
+
+    def expire(self, clock: Clock) -> bool:
+        first = first_kept(self._shape, clock.now)
+        if first > self._first:
+            self._first = first
+            self.periods = {index: each for index, each in self.periods.items() if index >= first}
+        return bool(self.periods)
+
+    @property
+    def nbytes(self) -> int:
+        return len(self.periods) * _PERIOD_BYTES
+
+    @property
+    def max_nbytes(self) -> int:
+        return self._shape.most_sketches(self._max_future) * _PERIOD_BYTES
+
+    def merge(self, other: Ledger) -> None:
+        self._first = min(self._first, other._first)
+        for index, period in other.periods.items():
+            enter(self.periods, index, period)
+
+    def copy(self) -> Ledger:
+        twin = Ledger(self._shape, self._max_future)
+        twin.periods = self.periods.copy()
+        return twin
+
+    def to_bytes(self) -> bytes:
+        stored = {
+            index: [(entry.fingerprint.to_bytes(), entry.last_arrival) for entry in period]
+            for index, period in sorted(self.periods.items())
+        }
+        return msgspec.msgpack.encode(stored)
+
+    def load(self, data: bytes) -> Ledger:
+        sides = tuple[tuple[bytes, int], tuple[bytes, int]]
+        for index, stored in msgspec.msgpack.decode(data, type=dict[int, sides]).items():
+            entries = (Entry(MultisetFingerprint.from_bytes(each), time) for each, time in stored)
+            self.periods[index] = Period(*entries)
+        return self
+
+
+def first_kept(shape: Shape, now: int) -> int:
+    """Periods go whole: half of one would differ."""
+    return shape.index(shape.start(now) + 1)
