@@ -156,13 +156,12 @@ def _set_aside(place: _Place) -> Problem:
     del siblings[name]
     known = place.known_keys()
     # In {password:abc} and {password: abc,def}, what looks like a key is part of a secret.
-    if len(words := re.split("[:= ]", name)) > 1 and node.value is None:
-        if not any(_SECRET_KEY.search(key) for key in siblings):
-            message = "write key: value, with a colon and a space"
-            return Problem(node.line, (*place.key[:-1], words[0]), message)
     if node.value is None and any(_SECRET_KEY.search(key) for key in siblings):
         message = "an unknown key has no value: if a secret holds a comma, put it in single quotes"
         return Problem(node.line, place.key[:-1], message)
+    if node.value is None and len(words := re.split("[:= ]", name)) > 1:
+        message = "write key: value, with a colon and a space"
+        return Problem(node.line, (*place.key[:-1], words[0]), message)
     if (meant := nearest(name, known)) and meant not in siblings:
         siblings[meant], node.faulty = node, True
     return place.problem(f"unknown key: {did_you_mean(name, known)}" if known else "unknown key")

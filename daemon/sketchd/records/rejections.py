@@ -15,6 +15,7 @@ class Reason(IntEnum):
     INVALID_TIME = 6
     FUTURE_TIME = 7
     UNKNOWN_SCHEMA = 8
+    HEADER = 9
 
 
 REASONS = tuple(reason.name.lower() for reason in Reason)

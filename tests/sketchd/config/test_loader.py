@@ -144,7 +144,9 @@ BAD_FILES = {
     "streams:\n  a: {}\n  a: {}": "a.yaml:3: streams.a: also set on line 2: remove one of the two",
     "monitors:\n  a:\n    field: x": "a.yaml:2: monitors.a: add type, which is required",
     "monitors:\n  a:\n    type: top": "a.yaml:2: monitors.a: add field, which is required",
-    "monitors:\n  a:\n    type: blom": "a.yaml:3: monitors.a.type: unknown type: did you mean bloom?",
+    "monitors:\n  a:\n    type: blom": (
+        "a.yaml:3: monitors.a.type: unknown type: did you mean bloom?"
+    ),
     "monitors:\n  a:\n    type: top\n    feild: x": (
         "a.yaml:4: monitors.a.feild: unknown key: did you mean field?"
     ),
@@ -175,7 +177,9 @@ BAD_FILES = {
     "kafka:\n  start_from: earlist": (
         "a.yaml:2: kafka.start_from: unknown value: did you mean earliest?"
     ),
-    "kafka:\n  tls:\n    cafile: x": "a.yaml:3: kafka.tls.cafile: unknown key: did you mean ca_file?",
+    "kafka:\n  tls:\n    cafile: x": (
+        "a.yaml:3: kafka.tls.cafile: unknown key: did you mean ca_file?"
+    ),
     "kafka:\n  bootstrap_servers: ${UNSET}": (
         "a.yaml:2: kafka.bootstrap_servers: the environment variable UNSET is not set: "
         "set it, or write ${UNSET:-default}"
@@ -210,7 +214,9 @@ BAD_FILES = {
         "put the value in single quotes"
     ),
     "anything: " + "[" * 100_000: "a.yaml:1: nested more than 32 levels deep",
-    '"\\e[2J": 1': "a.yaml:1: \\x1b[2J: unknown key: choose from kafka, streams, monitors, anything",
+    '"\\e[2J": 1': (
+        "a.yaml:1: \\x1b[2J: unknown key: choose from kafka, streams, monitors, anything"
+    ),
     "# a\nanything: café".encode("cp1252"): (
         "a.yaml:2: the text is not UTF-8, and may be in a legacy code page: save the file as UTF-8"
     ),
@@ -293,7 +299,8 @@ def test_the_way_a_file_was_saved_changes_nothing(encoding, line_end):
 
 
 PIECES = [
-    *"kafka: sasl: monitors: type: top bloom keys: field: a: 1 1.10 &a *a <<: ${ ! - ? --- ~".split(),
+    *["kafka:", "sasl:", "monitors:", "type:", "top", "bloom", "keys:", "field:", "a:"],
+    *["1", "1.10", "&a", "*a", "<<:", "${", "!", "-", "?", "---", "~"],
     *"[]{},'\"\\#|\n\t ",
     "\n  ",
     ": ",

@@ -1,0 +1,380 @@
+"""Rewrites Avro records as JSON that holds only the wanted fields.
+
+The JSON scanner then finds the paths, so they mean the same in both formats. The plan, which
+avro.py makes from the writer's schema, is a flat array of nodes. Each starts with its Op:
+
+    BYTES size | DECIMAL size scale      size is -1 unless the type is fixed
+    ENUM count (start end)...            each symbol, as JSON, in ``words``
+    UNION count node... | ARRAY node | MAP node
+    RECORD count (node start end)...     each "name": in ``words``; empty for a field to pass over
+"""
+
+import numpy as np
+
+from libc.math cimport fabs, isfinite, isnan, rint
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdio cimport snprintf
+from libc.stdlib cimport free, realloc, strtod, strtof
+from libc.string cimport memcpy, memset, strlen
+
+cpdef enum Op:
+    NULL_, BOOLEAN, LONG, DATE, FLOAT, DOUBLE, STRING, BYTES, DECIMAL, UUID, ENUM
+    UNION, ARRAY, MAP, RECORD
+
+cdef enum Fault:  # avro.py has the words for these, in the same order
+    NONE, CUT_SHORT, INVALID, LEFT_OVER, TOO_DEEP, TOO_LARGE
+
+cdef enum:
+    # Nulls take no bytes, so a few bytes can claim 2⁶⁰ values. Both the values visited and the
+    # bytes written are held to this multiple of the record's size, plus what its schema needs.
+    EXPANSION = 32
+    SCALAR_ROOM = 512  # for any number: a decimal has at most 155 digits and a scale of 255
+    LONGEST_DECIMAL = 64
+
+cdef struct State:
+    const int64_t* plan
+    const char* words
+    const uint8_t* at
+    const uint8_t* end
+    uint8_t* text
+    int64_t length, capacity, most, steps
+    Fault fault
+
+cdef const char* BASE64 = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+cdef const char* HEX = b"0123456789abcdef"
+
+
+cdef inline bint fail(State* s, Fault fault) noexcept nogil:
+    s.fault = fault
+    return False
+
+
+cdef inline bint reserve(State* s, int64_t size) noexcept nogil:
+    """Make room for ``size`` bytes, and for the punctuation that may follow them."""
+    cdef uint8_t* grown
+    if s.length > s.most:
+        return fail(s, TOO_LARGE)
+    if s.length + size + SCALAR_ROOM > s.capacity:
+        grown = <uint8_t*> realloc(s.text, 2 * (s.length + size + SCALAR_ROOM))
+        if grown == NULL:
+            return fail(s, TOO_LARGE)
+        s.text, s.capacity = grown, 2 * (s.length + size + SCALAR_ROOM)
+    return True
+
+
+cdef inline void put(State* s, uint8_t byte) noexcept nogil:
+    s.text[s.length] = byte
+    s.length += 1
+
+
+cdef inline bint write(State* s, const char* text, int64_t size) noexcept nogil:
+    if not reserve(s, size):
+        return False
+    memcpy(s.text + s.length, text, size)
+    s.length += size
+    return True
+
+
+cdef inline bint write_word(State* s, const char* word) noexcept nogil:
+    return write(s, word, strlen(word))
+
+
+cdef inline bint read_long(State* s, int64_t* value) noexcept nogil:
+    cdef uint64_t raw = 0
+    cdef int shift = 0
+    while s.at < s.end:
+        if shift == 63 and s.at[0] > 1:
+            return fail(s, INVALID)
+        raw |= <uint64_t> (s.at[0] & 127) << shift
+        shift += 7
+        s.at += 1
+        if (s.at - 1)[0] < 128:
+            value[0] = <int64_t> (raw >> 1) ^ -<int64_t> (raw & 1)
+            return True
+    return fail(s, CUT_SHORT)
+
+
+cdef inline bint take(State* s, int64_t* size) noexcept nogil:
+    """Move past ``size`` bytes, having first read the size if it is -1."""
+    if size[0] == -1 and not read_long(s, size):
+        return False
+    if not 0 <= size[0] <= s.end - s.at:
+        return fail(s, INVALID if size[0] < 0 else CUT_SHORT)
+    s.at += size[0]
+    return True
+
+
+cdef void put_scaled(State* s, bint negative, char* digits, int count, int scale) noexcept nogil:
+    """``digits`` has the least significant first."""
+    cdef int index
+    if negative:
+        put(s, b"-")
+    for index in range(max(count, scale + 1) - 1, -1, -1):
+        put(s, digits[index] if index < count else c"0")
+        if index == scale and scale:
+            put(s, b".")
+
+
+cdef inline void put_integer(State* s, int64_t value, int scale) noexcept nogil:
+    cdef char digits[20]
+    cdef int count = 0
+    cdef uint64_t rest = 0 - <uint64_t> value if value < 0 else <uint64_t> value
+    while rest:
+        digits[count] = c"0" + rest % 10
+        rest //= 10
+        count += 1
+    put_scaled(s, value < 0, digits, count, scale)
+
+
+cdef bint write_real(State* s, double value, bint single) noexcept nogil:
+    """The fewest digits that read back as the same number."""
+    cdef double power = 1, scaled
+    cdef int digits
+    cdef char text[32]
+    if not isfinite(value):
+        if isnan(value):
+            return write_word(s, b'"NaN"')
+        return write_word(s, b'"Infinity"') if value > 0 else write_word(s, b'"-Infinity"')
+    for digits in range(10):  # prices and positions, without the cost of printf
+        scaled = rint(value * power)
+        if fabs(scaled) >= (1e6 if single else 1e15):
+            break
+        if (<float> (scaled / power) if single else scaled / power) == value:
+            put_integer(s, <int64_t> scaled, digits)
+            return True
+        power *= 10
+    for digits in range(1 if fabs(value) < 1e-37 else 6 if single else 15, 18):
+        snprintf(text, sizeof(text), b"%.*g", digits, value)
+        if (strtof(text, NULL) if single else strtod(text, NULL)) == value:
+            break
+    return write_word(s, text)
+
+
+cdef bint write_decimal(State* s, const uint8_t* raw, int64_t size, int scale) noexcept nogil:
+    """Big-endian two's complement, by long division."""
+    cdef uint8_t rest[LONGEST_DECIMAL]
+    cdef char digits[3 * LONGEST_DECIMAL]
+    cdef bint negative = size > 0 and raw[0] > 127
+    cdef int index, carry = negative, first = 0, count = 0
+    if size > LONGEST_DECIMAL:
+        return fail(s, TOO_LARGE)
+    for index in range(size - 1, -1, -1):
+        carry += 255 - raw[index] if negative else raw[index]
+        rest[index], carry = carry & 255, carry >> 8
+    while True:
+        while first < size and rest[first] == 0:
+            first += 1
+        if first == size:
+            put_scaled(s, negative, digits, count, scale)
+            return True
+        carry = 0
+        for index in range(first, size):
+            carry = carry << 8 | rest[index]
+            rest[index], carry = carry // 10, carry % 10
+        digits[count] = c"0" + carry
+        count += 1
+
+
+cdef bint write_date(State* s, int64_t days) noexcept nogil:
+    if not -719162 <= days <= 2932896:  # outside the years 1 to 9999
+        put_integer(s, days, 0)
+        return True
+    # Years are counted from 1 March, so that a leap day is the last, in cycles of 400.
+    cdef int cycle = (days + 719468) // 146097, day = (days + 719468) % 146097
+    cdef int year = (day - day // 1460 + day // 36524 - day // 146096) // 365
+    day -= 365 * year + year // 4 - year // 100
+    cdef int month = (5 * day + 2) // 153
+    cdef char text[48]
+    day -= (153 * month + 2) // 5 - 1
+    year += 400 * cycle + (month >= 10)
+    snprintf(text, sizeof(text), b'"%04d-%02d-%02d"', year, (month + 2) % 12 + 1, day)
+    return write_word(s, text)
+
+
+cdef inline bint write_string(State* s, const uint8_t* raw, int64_t size) noexcept nogil:
+    """Whether it is UTF-8 is left to the JSON scanner."""
+    cdef int64_t index
+    cdef uint8_t special = 0
+    for index in range(size):
+        special |= (raw[index] < 32) | (raw[index] == b'"') | (raw[index] == b"\\")
+    if not reserve(s, 6 * size if special else size):
+        return False
+    put(s, b'"')
+    if not special:
+        memcpy(s.text + s.length, raw, size)
+        s.length += size
+    for index in range(size if special else 0):
+        if raw[index] < 32 or raw[index] in b'"\\':
+            memcpy(s.text + s.length, b"\\u00", 4)
+            s.length += 4
+            put(s, HEX[raw[index] >> 4])
+            put(s, HEX[raw[index] & 15])
+        else:
+            put(s, raw[index])
+    put(s, b'"')
+    return True
+
+
+cdef bint write_binary(State* s, const uint8_t* raw, int64_t size, bint uuid) noexcept nogil:
+    cdef int64_t index
+    cdef int step, group
+    if not reserve(s, 2 * size):
+        return False
+    put(s, b'"')
+    for index in range(size if uuid else 0):
+        if index in (4, 6, 8, 10):
+            put(s, b"-")
+        put(s, HEX[raw[index] >> 4])
+        put(s, HEX[raw[index] & 15])
+    for index in range(0, 0 if uuid else size, 3):
+        group = 0
+        for step in range(3):
+            group = group << 8 | (raw[index + step] if index + step < size else 0)
+        for step in range(4):
+            put(s, BASE64[group >> 18 - 6 * step & 63] if index + step <= size else c"=")
+    put(s, b'"')
+    return True
+
+
+cdef inline bint close(State* s, uint8_t bracket) noexcept nogil:
+    if not reserve(s, 0):
+        return False
+    s.length -= s.text[s.length - 1] == b","
+    put(s, bracket)
+    return True
+
+
+cdef bint copy_blocks(State* s, const int64_t* node, bint keep, int depth) noexcept nogil:
+    cdef int64_t count, size
+    if keep:
+        put(s, b"{" if node[0] == MAP else b"[")
+    while read_long(s, &count):
+        if count == 0:
+            return not keep or close(s, b"}" if node[0] == MAP else b"]")
+        if count < 0 and not read_long(s, &size):  # a size in bytes follows a negative count
+            return False
+        while count:
+            count += 1 if count < 0 else -1
+            if node[0] == MAP:
+                size = -1
+                if not take(s, &size):
+                    return False
+                if keep and not (write_string(s, s.at - size, size) and write_word(s, b":")):
+                    return False
+            if not copy(s, s.plan + node[1], keep, depth):
+                return False
+            if keep:
+                put(s, b",")
+    return False
+
+
+cdef bint copy_record(State* s, const int64_t* node, bint keep, int depth) noexcept nogil:
+    cdef const int64_t* field = node + 2
+    cdef bint wanted
+    if keep:
+        put(s, b"{")
+    while field < node + 2 + 3 * node[1]:
+        wanted = keep and field[2] > field[1]
+        if wanted and not write(s, s.words + field[1], field[2] - field[1]):
+            return False
+        if not copy(s, s.plan + field[0], wanted, depth):
+            return False
+        if wanted:
+            put(s, b",")
+        field += 3
+    return not keep or close(s, b"}")
+
+
+cdef inline bint copy(State* s, const int64_t* node, bint keep, int depth) noexcept nogil:
+    """Move past one value, writing it if ``keep``."""
+    cdef int64_t number = -1
+    cdef double double_
+    cdef float float_
+    s.steps -= 1
+    if s.steps < 0:
+        return fail(s, TOO_LARGE)
+    if keep and not reserve(s, 0):
+        return False
+    while node[0] == UNION or node[0] == ENUM:
+        if not read_long(s, &number):
+            return False
+        if not 0 <= number < node[1]:
+            return fail(s, INVALID)
+        if node[0] == ENUM:
+            node += 2 + 2 * number
+            return not keep or write(s, s.words + node[0], node[1] - node[0])
+        node = s.plan + node[2 + number]
+    cdef Op op = <Op> node[0]
+    if op == STRING:
+        number = -1
+        return take(s, &number) and (not keep or write_string(s, s.at - number, number))
+    if op == LONG or op == DATE:
+        if not read_long(s, &number):
+            return False
+        if keep and op == LONG:
+            put_integer(s, number, 0)
+        return not keep or op == LONG or write_date(s, number)
+    if op == NULL_:
+        return not keep or write_word(s, b"null")
+    if op == RECORD or op == ARRAY or op == MAP:
+        if depth == 0:
+            return fail(s, TOO_DEEP)
+        if op == RECORD:
+            return copy_record(s, node, keep, depth - 1)
+        return copy_blocks(s, node, keep, depth - 1)
+    number = 1 if op == BOOLEAN else 4 if op == FLOAT else 8 if op == DOUBLE else node[1]
+    if not take(s, &number):
+        return False
+    if op == BOOLEAN and (s.at - 1)[0] > 1:
+        return fail(s, INVALID)
+    if not keep:
+        return True
+    if op == BOOLEAN:
+        return write_word(s, b"true") if (s.at - 1)[0] else write_word(s, b"false")
+    if op == FLOAT:
+        memcpy(&float_, s.at - 4, 4)
+        return write_real(s, float_, True)
+    if op == DOUBLE:
+        memcpy(&double_, s.at - 8, 8)
+        return write_real(s, double_, False)
+    if op == DECIMAL:
+        return write_decimal(s, s.at - number, number, node[2])
+    return write_binary(s, s.at - number, number, op == UUID)
+
+
+def to_json(
+    const int64_t[::1] plan,
+    bytes words not None,
+    int64_t root,
+    const uint8_t[::1] payloads,
+    const int64_t[::1] starts,
+    const int64_t[::1] ends,
+    int max_depth,
+):
+    """The records as JSON, one after another; where each ends; and each one's fault, or 0."""
+    cdef Py_ssize_t row, rows = starts.shape[0]
+    cdef int64_t before, allowance = 4096 + plan.shape[0] + len(words)
+    json_ends, faults = np.empty(rows, np.int64), np.empty(rows, np.uint8)
+    cdef int64_t[::1] end_view = json_ends
+    cdef uint8_t[::1] fault_view = faults
+    cdef State s
+    memset(&s, 0, sizeof(s))
+    s.plan, s.words = &plan[0], words
+    cdef const uint8_t* base = &payloads[0] if payloads.shape[0] else <const uint8_t*> s.words
+    if ends.shape[0] != rows:
+        raise ValueError("starts and ends differ in length")
+    with nogil:
+        for row in range(rows):
+            before, s.fault = s.length, CUT_SHORT
+            if 0 <= starts[row] <= ends[row] <= payloads.shape[0]:
+                s.at, s.end = base + starts[row], base + ends[row]
+                s.steps = EXPANSION * (s.end - s.at) + allowance
+                s.most = s.length + s.steps
+                if copy(&s, s.plan + root, True, max_depth):
+                    s.fault = NONE if s.at == s.end else LEFT_OVER
+            s.length = before if s.fault else s.length
+            end_view[row], fault_view[row] = s.length, s.fault
+    try:
+        return np.frombuffer(s.text[: s.length] if s.length else b"", np.uint8), json_ends, faults
+    finally:
+        free(s.text)

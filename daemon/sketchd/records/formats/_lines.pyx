@@ -1,0 +1,419 @@
+"""Splits lines of text into fields: logfmt, CSV, access logs, and the line as a whole.
+
+Each syntax has a function that lists a record's fields as stretches of the record, and returns
+their number, or a fault as a negative number. The wanted fields are then copied out, unescaped.
+No two fields overlap and unescaping never lengthens one, so the output fits in the input's size.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memchr, memcmp, memcpy
+
+ctypedef const uint8_t* At
+
+cdef extern from "../text.h" nogil:
+    int character_size(At at, At end)
+
+cdef enum:
+    CAPACITY = 1024
+
+MOST_FIELDS = CAPACITY
+
+cdef enum Syntax:
+    TEXT, LOGFMT, CSV, COMBINED_LOG
+
+cdef enum Fault:  # text.py has the words for these, in the same order
+    NOT_UTF8 = 1
+    OPEN_QUOTE, AFTER_QUOTE, TOO_MANY, TOO_FEW, HEADER, OTHER_HEADER, NOT_LOGFMT, NOT_ACCESS_LOG
+
+cdef enum Form:
+    ABSENT, PLAIN, FLAG, DOUBLED_QUOTES, LOG_ESCAPES, GO_ESCAPES
+
+cdef enum:  # the order of an access log's fields
+    CLIENT, USER, TIME, METHOD, PATH, PROTOCOL, STATUS, BYTES, REFERRER, AGENT, LOG_FIELDS
+
+cdef struct Field:
+    At key
+    At key_end
+    At start
+    At end
+    Form form
+
+
+cdef inline At find(At at, At end, uint8_t byte) noexcept nogil:
+    cdef At found = <At> memchr(at, byte, end - at)
+    return found if found else end
+
+
+cdef inline bint is_utf8(At at, At end) noexcept nogil:
+    cdef Py_ssize_t index
+    cdef uint8_t bits = 0
+    cdef int size = 1
+    for index in range(end - at):
+        bits |= at[index]
+    while bits > 127 and at < end and size:
+        size = character_size(at, end)
+        at += size
+    return size > 0
+
+
+cdef inline At skip_spaces(At at, At end) noexcept nogil:
+    while at < end and at[0] == b" ":
+        at += 1
+    return at
+
+
+cdef inline void put(Field* field, At start, At end, Form form) noexcept nogil:
+    field.start, field.end, field.form = start, end, form
+
+
+cdef inline At closing_quote(At start, At end) noexcept nogil:
+    """The first quote that no backslash escapes, or ``end``."""
+    cdef At quote = find(start, end, b'"')
+    cdef At before
+    while quote < end:
+        before = quote
+        while before > start and (before - 1)[0] == b"\\":
+            before -= 1
+        if (quote - before) % 2 == 0:
+            break
+        quote = find(quote + 1, end, b'"')
+    return quote
+
+
+cdef int split_logfmt(At at, At end, Field* fields) noexcept nogil:
+    cdef int count = 0
+    cdef bint has_pair = False
+    cdef Field* field
+    cdef At start
+    while True:
+        while at < end and at[0] <= b" ":
+            at += 1
+        if at == end:
+            return count if has_pair else -NOT_LOGFMT
+        if count == CAPACITY:
+            return -TOO_MANY
+        field = &fields[count]
+        count += 1
+        field.key = at
+        while at < end and at[0] > b" " and at[0] != b"=" and at[0] != b'"':
+            at += 1
+        field.key_end = at
+        if at == field.key or (at < end and at[0] == b'"'):
+            return -NOT_LOGFMT
+        if at == end or at[0] != b"=":
+            put(field, at, at, FLAG)
+            continue
+        has_pair = True
+        at = start = at + 1
+        if at < end and at[0] == b'"':
+            at = closing_quote(at + 1, end)
+            if at == end:
+                return -OPEN_QUOTE
+            put(field, start + 1, at, GO_ESCAPES)
+            at += 1
+            if at < end and at[0] > b" ":
+                return -AFTER_QUOTE
+        else:
+            while at < end and at[0] > b" ":
+                at += 1
+            put(field, start, at, PLAIN)
+
+
+cdef int split_csv(At at, At end, Field* fields, uint8_t delimiter, bint quotes) noexcept nogil:
+    cdef int count = 0
+    cdef At start
+    cdef At last
+    cdef Form form
+    while count < CAPACITY:
+        at = start = skip_spaces(at, end) if delimiter != b" " else at
+        form = PLAIN
+        if quotes and at < end and at[0] == b'"':
+            start += 1
+            last = find(start, end, b'"')
+            while end - last > 1 and last[1] == b'"':
+                form = DOUBLED_QUOTES
+                last = find(last + 2, end, b'"')
+            if last == end:
+                return -OPEN_QUOTE
+            at = skip_spaces(last + 1, end) if delimiter != b" " else last + 1
+            if at < end and at[0] != delimiter:
+                return -AFTER_QUOTE
+        else:
+            at = last = find(at, end, delimiter)
+            while last > start and (last - 1)[0] == b" ":
+                last -= 1
+        put(&fields[count], start, last, form if last > start else ABSENT)
+        count += 1
+        if at == end:
+            return count
+        at += 1
+    return -TOO_MANY
+
+
+cdef inline void put_logged(Field* field, At start, At end, Form form) noexcept nogil:
+    put(field, start, end, ABSENT if end - start == 1 and start[0] == b"-" else form)
+
+
+cdef inline At log_word(At at, At end, Field* field) noexcept nogil:
+    cdef At last = find(at, end, b" ")
+    put_logged(field, at, last, PLAIN)
+    return skip_spaces(last, end)
+
+
+cdef inline At log_quoted(At at, At end, Field* field) noexcept nogil:
+    """Past a quoted field, or NULL if there is none."""
+    if at == end or at[0] != b'"':
+        return NULL
+    cdef At last = closing_quote(at + 1, end)
+    put_logged(field, at + 1, last, LOG_ESCAPES)
+    return skip_spaces(last + 1, end) if last < end else NULL
+
+
+cdef inline bint is_count(Field* field) noexcept nogil:
+    cdef At at = field.start
+    while at < field.end and c"0" <= at[0] <= c"9":
+        at += 1
+    return field.form == ABSENT or field.start < at == field.end
+
+
+cdef inline void split_request(Field* request, Field* fields) noexcept nogil:
+    """A client can send anything, so a request that is not "METHOD path" just has no fields."""
+    cdef At space = find(request.start, request.end, b" ")
+    cdef At path = skip_spaces(space, request.end)
+    cdef At last = request.end
+    if path == request.end or space == request.start:
+        return
+    put(&fields[METHOD], request.start, space, LOG_ESCAPES)
+    while last > path and (last - 1)[0] != b" ":
+        last -= 1
+    if last > path and request.end - last > 5 and memcmp(last, b"HTTP/", 5) == 0:
+        put(&fields[PROTOCOL], last, request.end, LOG_ESCAPES)
+        put(&fields[PATH], path, last - 1, LOG_ESCAPES)
+    else:
+        put(&fields[PATH], path, request.end, LOG_ESCAPES)
+
+
+cdef int split_access_log(At at, At end, Field* fields) noexcept nogil:
+    cdef Field other
+    cdef int index
+    for index in range(LOG_FIELDS):
+        put(&fields[index], at, at, ABSENT)
+    at = log_word(skip_spaces(at, end), end, &fields[CLIENT])
+    at = log_word(at, end, &other)
+    cdef At opening = find(at, end, b"[")  # a user's name may hold spaces
+    cdef At closing = find(opening, end, b"]")
+    if closing == end or opening - at < 2:
+        return -NOT_ACCESS_LOG
+    put_logged(&fields[USER], at, opening - 1, PLAIN if (opening - 1)[0] == b" " else ABSENT)
+    put(&fields[TIME], opening + 1, closing, PLAIN)
+    at = log_quoted(skip_spaces(closing + 1, end), end, &other)
+    if at == NULL:
+        return -NOT_ACCESS_LOG
+    split_request(&other, fields)
+    at = log_word(log_word(at, end, &fields[STATUS]), end, &fields[BYTES])
+    if not (is_count(&fields[STATUS]) and is_count(&fields[BYTES])):
+        return -NOT_ACCESS_LOG
+    for index in range(REFERRER, LOG_FIELDS):
+        if at < end and at[0] == b'"':  # the common log format has neither
+            at = log_quoted(at, end, &fields[index])
+            if at == NULL:
+                return -OPEN_QUOTE
+    return LOG_FIELDS
+
+
+cdef inline int hex4(At at, At end) noexcept nogil:
+    """The value of ``\\uXXXX``, or -1."""
+    cdef int index, digit, value = 0
+    if end - at < 6 or at[0] != b"\\" or at[1] != b"u":
+        return -1
+    for index in range(2, 6):
+        if c"0" <= at[index] <= c"9":
+            digit = at[index] - c"0"
+        elif c"a" <= at[index] | 32 <= c"f":
+            digit = (at[index] | 32) - c"a" + 10
+        else:
+            return -1
+        value = value << 4 | digit
+    return value
+
+
+cdef inline uint8_t* put_utf8(uint8_t* out, int code) noexcept nogil:
+    cdef int index, more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000)
+    out[0] = (0xFF80 >> more) & 0xFF | code >> 6 * more if more else code
+    for index in range(1, more + 1):
+        out[index] = 0x80 | code >> 6 * (more - index) & 0x3F
+    return out + more + 1
+
+
+cdef uint8_t* copy_value(Field* field, uint8_t* out) noexcept nogil:
+    cdef At at = field.start
+    cdef At end = field.end
+    cdef At special
+    cdef int code, low
+    cdef uint8_t escape = b'"' if field.form == DOUBLED_QUOTES else b"\\"
+    if field.form == FLAG:
+        memcpy(out, b"true", 4)
+        return out + 4
+    while at < end and field.form != ABSENT:
+        special = end if field.form == PLAIN else find(at, end - 1, escape)
+        special = end if special == end - 1 else special
+        memcpy(out, at, special - at)
+        out += special - at
+        if special == end:
+            break
+        at, code = special + 2, special[1]
+        if field.form == GO_ESCAPES and code in b"nrt":
+            code = 10 if code == b"n" else 13 if code == b"r" else 9
+        elif code != b'"' and code != b"\\":
+            code = hex4(special, end) if field.form == GO_ESCAPES else -1
+            if code >> 10 == 0x36 and (low := hex4(special + 6, end)) >> 10 == 0x37:
+                at, code = special + 12, 0x10000 + ((code & 0x3FF) << 10 | (low & 0x3FF))
+            elif code < 0 or 0xD800 <= code < 0xE000:  # kept as written
+                at, code = special + 1, b"\\"
+            else:
+                at = special + 6
+        out = put_utf8(out, code)
+    return out
+
+
+cdef inline bint reads_as(Field* field, At name, Py_ssize_t length) noexcept nogil:
+    """Whether a field is this column's name, in either case."""
+    cdef Py_ssize_t index
+    if field.end - field.start != length:
+        return False
+    for index in range(length):
+        if field.start[index] | 32 != name[index] | 32:
+            return False
+    return True
+
+
+cdef class Splitter:
+    """One syntax. ``columns`` names the fields of those that have them by position."""
+
+    cdef Syntax syntax
+    cdef uint8_t delimiter
+    cdef bint quotes
+    cdef tuple columns
+    cdef int width
+    cdef At names[CAPACITY]
+    cdef Py_ssize_t lengths[CAPACITY]
+
+    def __cinit__(self, str syntax, columns=(), uint8_t delimiter=44, bint quotes=True):
+        self.syntax = <Syntax> <int> ["text", "logfmt", "csv", "combined_log"].index(syntax)
+        self.delimiter, self.quotes = delimiter, quotes
+        self.columns, self.width = tuple(columns), len(columns)
+        widths = {TEXT: [1], LOGFMT: [0], CSV: range(1, CAPACITY + 1), COMBINED_LOG: [LOG_FIELDS]}
+        if self.width not in widths[self.syntax]:
+            raise ValueError(f"{syntax} cannot have {self.width} columns")
+        cdef bytes name
+        for index, name in enumerate(self.columns):
+            self.names[index] = name
+            self.lengths[index] = len(name)
+
+    cdef int split(self, At at, At end, Field* fields) noexcept nogil:
+        if not is_utf8(at, end):
+            return -NOT_UTF8
+        if end - at >= 3 and memcmp(at, b"\xef\xbb\xbf", 3) == 0:
+            at += 3
+        while end > at and (end - 1)[0] in b"\r\n":
+            end -= 1
+        if self.syntax == LOGFMT:
+            return split_logfmt(at, end, fields)
+        if self.syntax == COMBINED_LOG:
+            return split_access_log(at, end, fields)
+        if self.syntax == CSV:
+            return self.check_row(fields, split_csv(at, end, fields, self.delimiter, self.quotes))
+        put(fields, at, end, PLAIN)
+        return 1
+
+    cdef int check_row(self, Field* fields, int count) noexcept nogil:
+        cdef int index, column, in_place = 0
+        while count > self.width and fields[count - 1].form == ABSENT:
+            count -= 1  # spreadsheets pad rows with empty cells
+        if count != self.width:
+            return count if count < 0 else -TOO_FEW if count < self.width else -TOO_MANY
+        for index in range(count):
+            if reads_as(&fields[index], self.names[index], self.lengths[index]):
+                in_place += 1
+                continue
+            for column in range(count):
+                if reads_as(&fields[index], self.names[column], self.lengths[column]):
+                    break
+            else:
+                return count
+        return -HEADER if in_place == count else -OTHER_HEADER
+
+    def pick(
+        self,
+        const uint8_t[::1] data,
+        const int64_t[::1] starts,
+        const int64_t[::1] ends,
+        const uint8_t[::1] skip,
+        list wanted,
+    ):
+        """The wanted fields' text; their starts, ends and absences by field and row; the faults."""
+        cdef Py_ssize_t row, slot, rows = starts.shape[0], slots = len(wanted), room = 1
+        if not rows == ends.shape[0] == skip.shape[0] or len(set(wanted)) < slots:
+            raise ValueError("the arrays differ in length, or a field is wanted twice")
+        for row in range(rows):
+            if not skip[row]:
+                if not 0 <= starts[row] <= ends[row] <= data.shape[0]:
+                    raise ValueError("a record lies outside the data")
+                room += ends[row] - starts[row] + 4 * slots  # a flag becomes "true"
+        text, faults = np.empty(room, np.uint8), np.zeros(rows, np.uint8)
+        spans, absent = np.zeros((2, slots, rows), np.int64), np.ones((slots, rows), np.uint8)
+        places = [self.columns.index(name) if name in self.columns else -1 for name in wanted]
+        cdef const int64_t[::1] place = np.array(places, np.int64)
+        cdef const int64_t[::1] key_at = np.cumsum([0, *map(len, wanted)], dtype=np.int64)
+        cdef bytes joined = b"".join(wanted)
+        cdef At keys = joined
+        cdef uint8_t[::1] text_view = text, fault_view = faults
+        cdef uint8_t[:, ::1] absent_view = absent
+        cdef int64_t[:, :, ::1] span_view = spans
+        cdef uint8_t* out = &text_view[0]
+        cdef At base = &data[0] if data.shape[0] else keys
+        cdef Field fields[CAPACITY]
+        cdef int count, index
+        with nogil:
+            for row in range(rows):
+                count = 0 if skip[row] else self.split(base + starts[row], base + ends[row], fields)
+                if count <= 0:
+                    fault_view[row] = -count
+                    continue
+                for slot in range(slots):
+                    index = place[slot]
+                    if self.syntax == LOGFMT:
+                        index = last_with_key(fields, count, keys, &key_at[slot])
+                    if index >= 0 and fields[index].form != ABSENT:
+                        absent_view[slot, row] = 0
+                        span_view[0, slot, row] = out - &text_view[0]
+                        out = copy_value(&fields[index], out)
+                        span_view[1, slot, row] = out - &text_view[0]
+        return text[: out - &text_view[0]], spans[0], spans[1], absent, faults
+
+    def read(self, bytes record not None):
+        """A record's fault, or 0, and all its fields."""
+        cdef Field fields[CAPACITY]
+        cdef At start = record
+        cdef int index, count = self.split(start, start + len(record), fields)
+        cdef bytearray text = bytearray(len(record) + 4)
+        cdef uint8_t* out = text
+        cdef Field* field
+        found = {}
+        for index in range(count):
+            field = &fields[index]
+            key = self.columns[index] if self.width else field.key[: field.key_end - field.key]
+            value = out[: copy_value(field, out) - out]
+            found[key.decode()] = None if field.form == ABSENT else value.decode()
+        return max(-count, 0), found
+
+
+cdef inline int last_with_key(Field* fields, int count, At keys, const int64_t* span) noexcept nogil:
+    cdef int index
+    for index in range(count - 1, -1, -1):
+        if fields[index].key_end - fields[index].key == span[1] - span[0]:
+            if memcmp(fields[index].key, keys + span[0], span[1] - span[0]) == 0:
+                return index
+    return -1

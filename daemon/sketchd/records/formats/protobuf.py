@@ -1,0 +1,198 @@
+"""Protobuf, parsed by Google's library. Only the wanted fields become Python objects."""
+
+from __future__ import annotations
+
+import base64
+import importlib
+import math
+import re
+from collections.abc import Callable, Container
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+import numpy as np
+from google.protobuf import descriptor_pool, json_format, message_factory
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.descriptor_pb2 import FileDescriptorProto
+from google.protobuf.message import DecodeError
+
+from sketchd.records.formats.schemas import Schema, Transcoder
+from sketchd.records.rejections import Reason, Rejected
+from streamsketch import Items
+from streamsketch._arrays import Bytes
+
+Convert = Callable[[Any], object]
+
+_ENCODER = msgspec.json.Encoder(decimal_format="number")
+_DECIMAL_FILE = "confluent/type/decimal.proto"
+_WRAPPERS = "google/protobuf/wrappers.proto"
+_HAVE_OWN_JSON = [f"google/protobuf/{name}.proto" for name in ("timestamp", "duration", "struct")]
+_BAD_INDEXES = "the Protobuf message indexes name no message of the schema"
+
+
+class ProtobufTranscoder(Transcoder):
+    def __init__(self, schema: Schema, wanted: Container[str]) -> None:
+        self._file, self._pool = _load(schema)
+        self._wanted, self._all = _Converters(wanted), _Converters(None)
+        self._classes: dict[tuple[int, ...], Any] = {}
+
+    def to_json(self, payloads: Items, headers: Items) -> tuple[Items, Bytes]:
+        records, reasons = [b""] * len(payloads), np.zeros(len(payloads), np.uint8)
+        for row, (payload, header) in enumerate(zip(payloads, headers, strict=True)):
+            try:
+                records[row] = self._convert(payload, header, self._wanted)
+            except Rejected as rejected:
+                reasons[row] = rejected.reason
+        return Items(records), reasons
+
+    def whole(self, payload: bytes, header: bytes) -> bytes:
+        return self._convert(payload, header, self._all)
+
+    def _convert(self, payload: bytes, header: bytes, converters: _Converters) -> bytes:
+        indexes, length = _message_indexes(header or payload)
+        message_class = self._classes.get(indexes) or self._find_class(indexes)
+        try:
+            message = message_class.FromString(payload if header else payload[length:])
+            return _ENCODER.encode(converters.message(message))
+        except (DecodeError, json_format.Error, ValueError, ArithmeticError) as error:
+            raise Rejected(Reason.MALFORMED, f"the Protobuf is not valid: {error}") from None
+
+    def _find_class(self, indexes: tuple[int, ...]) -> Any:
+        names, messages = [self._file.package], self._file.message_type
+        for index in indexes:
+            if index >= len(messages):
+                raise Rejected(Reason.MALFORMED, _BAD_INDEXES)
+            names.append(messages[index].name)
+            messages = messages[index].nested_type
+        descriptor = self._pool.FindMessageTypeByName(".".join(filter(None, names)))
+        self._classes[indexes] = message_factory.GetMessageClass(descriptor)
+        return self._classes[indexes]
+
+
+def _message_indexes(data: bytes) -> tuple[tuple[int, ...], int]:
+    """The way to a nested message type, written as a count and indexes, and its length in bytes."""
+    if data[:1] == b"\0":
+        return (0,), 1
+    numbers: list[int] = []
+    raw = shift = 0
+    for length, byte in enumerate(data[:128], 1):
+        raw, shift = raw | (byte & 127) << shift, shift + 7
+        if byte > 127:
+            continue
+        if raw & 1:  # negative, in zigzag
+            break
+        numbers.append(raw >> 1)
+        raw = shift = 0
+        if len(numbers) > numbers[0]:
+            return tuple(numbers[1:]) or (0,), length
+    raise Rejected(Reason.MALFORMED, _BAD_INDEXES)
+
+
+def _load(schema: Schema) -> tuple[FileDescriptorProto, Any]:
+    pool = descriptor_pool.DescriptorPool()
+    added: set[str] = set()
+
+    def add(name: str, file: FileDescriptorProto) -> None:
+        added.add(name)
+        for needed in file.dependency:
+            if needed not in added:
+                text = schema.references.get(needed)
+                add(needed, _built_in(needed) if text is None else _parse(text))
+        file.name = name
+        pool.Add(file)
+
+    try:
+        add("registered schema", file := _parse(schema.text))
+    except (TypeError, DecodeError) as error:
+        raise ValueError(f"it is not valid Protobuf ({error})") from None
+    return file, pool
+
+
+def _parse(text: str) -> FileDescriptorProto:
+    return FileDescriptorProto.FromString(base64.b64decode(text))
+
+
+def _built_in(name: str) -> FileDescriptorProto:
+    """A file that registries know without a reference. One that has only options can be empty."""
+    file = FileDescriptorProto()
+    if name == _DECIMAL_FILE:
+        file.package, file.syntax = "confluent.type", "proto3"
+        fields = file.message_type.add(name="Decimal").field
+        fields.add(name="value", number=1, type="TYPE_BYTES")
+        fields.add(name="scale", number=3, type="TYPE_INT32")
+    elif found := re.fullmatch(r"google/(protobuf|type)/([a-z_]+)\.proto", name):
+        try:
+            module = importlib.import_module(f"google.{found[1]}.{found[2]}_pb2")
+        except ImportError:
+            raise ValueError(f"it imports {name}, which is unknown") from None
+        module.DESCRIPTOR.CopyToProto(file)
+    return file
+
+
+class _Converters:
+    """Turns messages into plain data, with the steps for each type worked out once."""
+
+    def __init__(self, wanted: Container[str] | None) -> None:
+        self._wanted = wanted
+        self._fields: dict[Any, list[tuple[str, bool, Convert | None]]] = {}
+
+    def message(self, message: Any) -> object:
+        kind = message.DESCRIPTOR
+        if (fields := self._fields.get(kind)) is None:
+            fields = self._fields[kind] = [
+                (field.name, field.has_presence, self._for_field(field))
+                for field in kind.fields
+                if self._wanted is None or field.name in self._wanted
+            ]
+        record = {}
+        for name, optional, convert in fields:
+            if not optional or message.HasField(name):
+                value = getattr(message, name)
+                record[name] = convert(value) if convert else value
+        return record
+
+    def _for_field(self, field: Any) -> Convert | None:
+        if field.message_type and field.message_type.GetOptions().map_entry:
+            each = self._for_value(field.message_type.fields_by_name["value"]) or _same
+            return lambda entries: {_key(key): each(entries[key]) for key in entries}
+        convert = self._for_value(field)
+        if field.is_repeated:
+            return lambda values: list(map(convert, values) if convert else values)
+        return convert
+
+    def _for_value(self, field: Any) -> Convert | None:
+        if field.enum_type:
+            names = {value.number: value.name for value in reversed(field.enum_type.values)}
+            return lambda number: names.get(number, number)
+        if (kind := field.message_type) is None:
+            return _REALS.get(field.type)
+        if kind.file.name == _WRAPPERS:
+            inner = self._for_value(kind.fields_by_name["value"]) or _same
+            return lambda wrapper: inner(wrapper.value)
+        if kind.file.name == _DECIMAL_FILE:
+            return _decimal
+        return json_format.MessageToDict if kind.file.name in _HAVE_OWN_JSON else self.message
+
+
+def _same(value: object) -> object:
+    return value
+
+
+def _key(key: object) -> str:
+    return str(key).lower() if isinstance(key, bool) else str(key)
+
+
+def _double(value: float) -> object:
+    return value if math.isfinite(value) else str(Decimal(value))
+
+
+def _decimal(message: Any) -> Decimal:
+    return Decimal(f"{int.from_bytes(message.value, signed=True)}e{-message.scale}")
+
+
+_REALS: dict[int, Convert] = {
+    FieldDescriptor.TYPE_DOUBLE: _double,
+    # The fewest digits that name the float: 0.1, not 0.10000000149.
+    FieldDescriptor.TYPE_FLOAT: lambda value: _double(float(str(np.float32(value)))),
+}

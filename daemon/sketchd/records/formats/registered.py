@@ -1,0 +1,183 @@
+"""Records that name their schema in a Schema Registry: Avro, Protobuf and JSON Schema.
+
+A frame is byte 0 and a 4-byte id, or byte 1 and a 16-byte GUID. It comes before the payload, or
+in the header ``__value_schema_id``. Each record is read with the schema that it was written with.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections import OrderedDict, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sketchd.kafka.batch import RawBatch
+from sketchd.records._text import cut, factorize
+from sketchd.records.columns import Column
+from sketchd.records.formats.avro import AvroTranscoder
+from sketchd.records.formats.base import Format
+from sketchd.records.formats.json import JsonFormat
+from sketchd.records.formats.registry import Registry, UnknownSchema, describe
+from sketchd.records.formats.schemas import Schema, Transcoder
+from sketchd.records.formats.settings import NEEDS_PROTOBUF, FormatSettings, has_protobuf
+from sketchd.records.paths import legs
+from sketchd.records.rejections import Reason, Rejected
+from streamsketch import Items
+from streamsketch._arrays import Bytes, Ints
+
+MOST_SCHEMAS = 256
+MOST_UNKNOWN = 4096
+ASK_AGAIN_AFTER = 30.0  # seconds
+
+_HEADER = b"__value_schema_id"
+_FRAME_LENGTHS = np.array([5, 17] + [0] * 254)
+_BATCHES_UNDER_WAY = 16
+_REQUESTS_AT_ONCE = 8
+_NO_FRAME = "the record names no schema: was it written by a Schema Registry serializer?"
+
+
+class Framed(NamedTuple):
+    frames: Items
+    """Empty for a record that has none."""
+    headers: Items
+    """What follows a frame that is in a header."""
+    payloads: Items
+
+
+def unframe(batch: RawBatch) -> Framed:
+    data = batch.data
+    headers = Items._trusted(data, batch.header_starts.clip(0), batch.header_ends.clip(0))
+    header, absent = cut(headers, "header", _HEADER)
+    value_starts, value_ends = batch.value_starts.clip(0), batch.value_ends.clip(0)
+    in_header = ~absent & (batch.value_starts >= 0)
+    starts = np.where(in_header, header.starts, value_starts)
+    ends = np.where(in_header, header.ends, value_ends)
+    lengths = _FRAME_LENGTHS[data.take(starts, mode="clip")] if len(data) else 0
+    after = np.where(starts + lengths <= ends, starts + lengths, starts)
+    return Framed(
+        Items._trusted(data, starts, after),
+        Items._trusted(data, after, np.where(in_header, ends, after)),
+        Items._trusted(data, np.where(in_header, value_starts, after), value_ends),
+    )
+
+
+def _by_frame(frames: Items, rows: Ints) -> Iterator[tuple[bytes, Ints]]:
+    firsts, codes = factorize(frames[rows])
+    groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes)))
+    return zip(frames[rows[firsts]], groups[:-1], strict=True)
+
+
+class _Json(Transcoder):
+    def to_json(self, payloads: Items, headers: Items) -> tuple[Items, Bytes]:
+        return payloads, np.zeros(len(payloads), np.uint8)
+
+    def whole(self, payload: bytes, header: bytes) -> bytes:
+        return payload
+
+
+class RegisteredFormat(Format):
+    def __init__(self, paths: Sequence[str], settings: FormatSettings) -> None:
+        super().__init__(paths)
+        assert settings.schema_registry is not None
+        self._registry = Registry(settings.schema_registry)
+        self._json = JsonFormat(paths, settings.max_depth)
+        self._max_depth = settings.max_depth
+        self._unframed = _Json() if settings.format == "json" else None
+        # Keeping a field of one of these names, at any depth, keeps all that a path can find.
+        routes = [route for path in paths for leg in legs(path) for route in leg]
+        self._wanted = {step for route in routes for step in route if isinstance(step, str)}
+        self._known: OrderedDict[bytes, Transcoder] = OrderedDict()
+        self._unknown: OrderedDict[bytes, tuple[float, str]] = OrderedDict()
+        self._in_use: deque[set[bytes]] = deque(maxlen=_BATCHES_UNDER_WAY)
+
+    @property
+    def problem(self) -> str | None:  # type: ignore[override]
+        return self._registry.problem
+
+    async def prepare(self, batch: RawBatch) -> None:
+        each = unframe(batch).frames
+        frames = set(each[factorize(each)[0]]) - {b""}
+        self._in_use.append(frames)
+        now = time.monotonic()
+        due = (frame for frame in frames if self._unknown.get(frame, (now,))[0] <= now)
+        missing = [frame for frame in due if frame not in self._known]
+        async with asyncio.TaskGroup() as tasks:
+            for _ in range(min(len(missing), _REQUESTS_AT_ONCE)):
+                tasks.create_task(self._fetch(missing))
+        for frame in frames & self._known.keys():
+            self._known.move_to_end(frame)
+        self._forget()
+
+    def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
+        frames, headers, payloads = unframe(batch)
+        starts, ends = np.zeros((2, len(batch)), np.int64)
+        buffers: dict[int, tuple[int, Bytes]] = {}
+        length = 0
+        for frame, rows in _by_frame(frames, np.flatnonzero(rejections == 0)):
+            try:
+                transcoder = self._transcoder(frame)
+            except Rejected as rejected:
+                rejections[rows] = rejected.reason
+                continue
+            records, rejections[rows] = transcoder.to_json(payloads[rows], headers[rows])
+            if id(records.data) not in buffers:  # JSON payloads all stay in the batch's own
+                buffers[id(records.data)] = length, records.data
+                length += len(records.data)
+            shift = buffers[id(records.data)][0]
+            starts[rows], ends[rows] = records.starts + shift, records.ends + shift
+        parts = [part for _, part in buffers.values()] or [batch.data]
+        data = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        rewritten = replace(batch, data=data, value_starts=starts, value_ends=ends)
+        return self._json.decode(rewritten, rejections)
+
+    def read(self, batch: RawBatch, row: int) -> object:
+        (frame,), (header,), (payload,) = (part[row : row + 1] for part in unframe(batch))
+        record = self._transcoder(frame).whole(payload, header)
+        return self._json.read(RawBatch.of_values(batch.spans[0].partition, 0, [record], 0), 0)
+
+    async def close(self) -> None:
+        await self._registry.close()
+
+    def _transcoder(self, frame: bytes) -> Transcoder:
+        if transcoder := self._known.get(frame) if frame else self._unframed:
+            return transcoder
+        if not frame:
+            raise Rejected(Reason.MALFORMED, _NO_FRAME)
+        _, cause = self._unknown.get(frame, (0, "the registry does not have it"))
+        raise Rejected(Reason.UNKNOWN_SCHEMA, f"schema {describe(frame)}: {cause}")
+
+    async def _fetch(self, frames: list[bytes]) -> None:
+        while frames:
+            frame = frames.pop()
+            try:
+                self._known[frame] = self._compile(await self._registry.schema(frame))
+            except (UnknownSchema, ValueError, RecursionError) as error:
+                cause = str(error)[:300] or "the registry does not have it"
+                self._unknown[frame] = time.monotonic() + ASK_AGAIN_AFTER, cause
+
+    def _compile(self, schema: Schema) -> Transcoder:
+        if schema.type == "AVRO":
+            return AvroTranscoder(schema, self._wanted, self._max_depth)
+        if schema.type == "JSON":
+            return _Json()
+        if schema.type != "PROTOBUF":
+            raise ValueError(f"its type, {schema.type}, is not one that sketchd reads")
+        if not has_protobuf():
+            raise ValueError(NEEDS_PROTOBUF)
+        from sketchd.records.formats.protobuf import ProtobufTranscoder
+
+        return ProtobufTranscoder(schema, self._wanted)
+
+    def _forget(self) -> None:
+        """Drop the oldest schemas, but none that a batch not yet decoded may need."""
+        while len(self._unknown) > MOST_UNKNOWN:
+            self._unknown.popitem(last=False)
+        while len(self._known) > MOST_SCHEMAS:
+            oldest = next(iter(self._known))
+            if any(oldest in frames for frames in self._in_use):
+                break
+            del self._known[oldest]
