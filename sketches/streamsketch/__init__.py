@@ -6,8 +6,12 @@ from streamsketch._boosting import copies_for_median as copies_for_median
 from streamsketch._boosting import median_of_means as median_of_means
 from streamsketch._ddsketch import DDSketch as DDSketch
 from streamsketch._dgim import DGIM as DGIM
+from streamsketch._families import CarterWegman as CarterWegman
+from streamsketch._families import XorMatrix as XorMatrix
 from streamsketch._fingerprints import MultisetFingerprint as MultisetFingerprint
 from streamsketch._fingerprints import SequenceCheck as SequenceCheck
+from streamsketch._hash_samples import BJKST as BJKST
+from streamsketch._hash_samples import KMinValues as KMinValues
 from streamsketch._items import Items as Items
 from streamsketch._kcenter import KCenter as KCenter
 from streamsketch._loglog import HyperLogLog as HyperLogLog
@@ -25,4 +29,6 @@ from streamsketch._sign_sketch import SignSketch as SignSketch
 from streamsketch._sketch import Estimate as Estimate
 from streamsketch._sketch import FormatError as FormatError
 from streamsketch._sketch import Sketch as Sketch
+from streamsketch._trailing_zeros import AMS as AMS
+from streamsketch._trailing_zeros import FlajoletMartin as FlajoletMartin
 from streamsketch._welford import Welford as Welford

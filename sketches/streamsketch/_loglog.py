@@ -9,11 +9,11 @@ from typing import ClassVar, Self
 
 from streamsketch._items import Item, Items, as_items
 from streamsketch._loglog_kernel import Registers
-from streamsketch._parameters import fraction, normal_deviations, require_alike, valid_seed, whole
+from streamsketch._parameters import normal_deviations, reachable, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
+from streamsketch._tokens import most_items
 
 _PRECISIONS = range(4, 27)
-_TOKEN_COLLISION = 2.0**-26 / 3  # two hashes share 26 bits, and then a rank one time in three
 
 _State = tuple[int, int, bool, bytes]
 
@@ -33,11 +33,14 @@ class _LogLog(Sketch):
     @classmethod
     def for_error(cls, error: float, confidence: float = 0.99, seed: int = 0) -> Self:
         """The smallest sketch whose bounds are within ``error`` of its estimate."""
-        fraction("error", error)
-        for precision in _PRECISIONS:
-            if (reached := _spread(cls._DEVIATION, precision, confidence) - 1) <= error:
-                return cls(precision, seed)
-        raise ValueError(f"the least error at confidence {confidence} is {reached:.2g}")
+        reachable(error, cls.least_error(confidence))
+        enough = (p for p in _PRECISIONS if _spread(cls._DEVIATION, p, confidence) - 1 <= error)
+        return cls(next(enough), seed)
+
+    @classmethod
+    def least_error(cls, confidence: float = 0.99) -> float:
+        """The least ``error`` that ``for_error`` accepts."""
+        return _spread(cls._DEVIATION, _PRECISIONS[-1], confidence) - 1
 
     @property
     def precision(self) -> int:
@@ -61,7 +64,7 @@ class _LogLog(Sketch):
         spread = _spread(self._DEVIATION, registers.precision, confidence)
         if not registers.dense:
             seen = float(registers.tokens)
-            return Estimate(seen, seen, seen + _collisions(seen, confidence))
+            return Estimate(seen, seen, most_items(registers.tokens, confidence))
         count = 1 << registers.precision
         least = count / 8 + 1  # or the sketch would still be sparse
         value = max(least, registers.likeliest_count() / (1 + self._BIAS / count))
@@ -138,18 +141,3 @@ def _spread(deviation: float, precision: int, confidence: float) -> float:
     error = deviation / math.sqrt(1 << precision)
     # The estimate is log-normal only in the limit: few registers have heavier tails.
     return math.exp(normal_deviations(confidence) * error * (1 + error))
-
-
-def _collisions(tokens: float, confidence: float) -> int:
-    """The most items that hide behind another's token: a quantile of a Poisson law."""
-    mean = tokens * (tokens - 1) / 2 * _TOKEN_COLLISION
-    if mean > 100:
-        mean *= 1 + 2 * tokens * _TOKEN_COLLISION  # hidden items collide too
-        return math.ceil(mean + (normal_deviations(confidence) + 1) * math.sqrt(mean))
-    hidden, chance = 0, math.exp(-mean)
-    covered = chance
-    while covered < confidence and chance:
-        hidden += 1
-        chance *= mean / hidden
-        covered += chance
-    return hidden

@@ -30,6 +30,12 @@ def fraction(name: str, value: float) -> float:
     return value
 
 
+def reachable(error: float, least: float) -> float:
+    if fraction("error", error) < least:
+        raise ValueError(f"the least error at this confidence is {least:.3g}, not {error}")
+    return error
+
+
 def as_weights(weights: Floats | Sequence[float] | None) -> Floats | None:
     return None if weights is None else np.ascontiguousarray(weights, np.float64)
 
