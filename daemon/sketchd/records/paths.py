@@ -86,7 +86,8 @@ def is_repeated(path: str) -> bool:
 
 def child(path: str, key: str) -> str:
     """The path of ``key`` inside ``path``, which is empty for the record itself."""
-    if re.fullmatch(_NAME, key) and key.isprintable() and (path or not key.startswith("$")):
+    plain = re.fullmatch(_NAME, key) and key.isprintable() and key == key.strip()
+    if plain and (path or not key.startswith("$")):
         return f"{path}.{key}" if path else key
     return f"{path}[{json.dumps(key, ensure_ascii=False)}]"
 

@@ -1,8 +1,11 @@
 /* JSON's grammar, included by json_scan.h once for each instruction set.
    Each function returns the position after what it read, or NULL if that is not valid. */
 
-/* Signed, so the last test finds both control characters and bytes that are not ASCII. */
-#define NOT_PLAIN(at) BITS(at, (v == '"') | (v == '\\') | (v < ' '))
+/* Flipping one bit puts the quote just above the control characters, and as lanes are signed, the
+   bytes that are not ASCII are below those. Adding 80 puts the digits at the very bottom. */
+#define EVERY(name) (*(const __typeof__(v) *)scan->every.name)
+#define NOT_PLAIN(at) BITS(at, (EVERY(bang) > (v ^ EVERY(two))) | (v == EVERY(backslash)))
+#define NOT_DIGITS(at) BITS(at, (__typeof__(v))((UNSIGNED)v + (UNSIGNED)EVERY(eighty)) > EVERY(nine))
 #define BYTE(value) ((int8_t)(value))
 
 /* A bit for each of 32 bytes, starting at a character, at which UTF-8's rules are broken.
@@ -26,10 +29,17 @@ INLINE TARGET uint32_t NAMED(bad_utf8)(const uint8_t *at, uint32_t high, int *wh
 static TARGET const uint8_t *NAMED(string_tail)(const Scan *scan, const uint8_t *at, uint8_t *kind) {
     while (at < scan->end) {
         uint32_t high = BITS(at, v), bad = BITS(at, v < ' ') & ~high;
-        uint64_t stops = BITS(at, (v == '"') | (v == '\\'));
+        uint64_t slashes = BITS(at, v == '\\'), stops = BITS(at, v == '"');
         int whole = 32;
         if (high) bad |= NAMED(bad_utf8)(at, high, &whole);
         const uint8_t *next = at + whole;
+        if (slashes & ~BITS(at + 1, (v == '/') | (v == '"') | (v == 'n'))) {
+            stops |= slashes;
+        } else { /* the commonest escapes need no loop */
+            stops &= ~(slashes << 1);
+            *kind |= slashes & (stops ^ (stops - 1)) ? ESCAPED : 0;
+            next += slashes >> 31;
+        }
         while (stops) {
             int offset = __builtin_ctzll(stops);
             if (at[offset] == '"') return bad & (~0u >> (31 - offset)) ? NULL : at + offset + 1;
@@ -51,13 +61,16 @@ INLINE TARGET const uint8_t *NAMED(string)(const Scan *scan, const uint8_t *at, 
     while (UNLIKELY(!(stops = NOT_PLAIN(at) | (uint64_t)NOT_PLAIN(at + 32) << 32)))
         if ((at += 64) >= scan->end) return NULL;
     at += __builtin_ctzll(stops);
-    return LIKELY(*at == '"') ? at + 1 : NAMED(string_tail)(scan, at, kind);
+    if (LIKELY(*at == '"')) return at + 1;
+    uint8_t tail_kind = SCALAR; /* keeps the caller's in a register */
+    at = NAMED(string_tail)(scan, at, &tail_kind);
+    return *kind = tail_kind, at;
 }
 
 /* Past any digits; or, once outside the record, somewhere outside it. */
 INLINE TARGET const uint8_t *NAMED(digits)(const Scan *scan, const uint8_t *at) {
     uint32_t others;
-    while (UNLIKELY(!(others = BITS(at, (v < '0') | (v > '9')))))
+    while (UNLIKELY(!(others = NOT_DIGITS(at))))
         if ((at += 32) > scan->end) return at;
     return at + __builtin_ctz(others);
 }
@@ -88,32 +101,31 @@ static TARGET const uint8_t *NAMED(array)(Scan *, const uint8_t *, uint32_t, Mem
 /* Any value, which is `owner`'s. Of two with the same key, the later replaces all of the earlier. */
 INLINE TARGET const uint8_t *NAMED(value)(Scan *scan, const uint8_t *at, uint32_t node,
                                           Member *owner, int depth) {
-    Found *found = &scan->found[node];
-    for (int32_t n = node + 1, end = scan->nodes[node].end; UNLIKELY(n < end); n++)
-        scan->found[n].kind = MISSING;
-    found->kind = SCALAR;
-    if (*at == '"') {
+    Found ignored = {0}, *found = node ? &scan->found[node] : &ignored;
+    for (uint32_t n = 1; UNLIKELY(n <= found->descendants); n++) found[n].kind = MISSING;
+    uint8_t kind = SCALAR;
+    if (LIKELY(*at == '"')) {
         found->at = at + 1;
-        if (!(at = NAMED(string)(scan, at + 1, &found->kind))) return NULL;
-        found->end = at - 1;
+        if (!(at = NAMED(string)(scan, at + 1, &kind))) return NULL;
+        found->end = at - 1, found->kind = kind;
         return at <= scan->end ? at : NULL;
     }
     found->at = at;
     if (is_digit(*at) || *at == '-') {
-        at = NAMED(number)(scan, at, &found->kind);
+        at = NAMED(number)(scan, at, &kind);
     } else if (*at == '{' || *at == '[') {
         if (at >= scan->end) return NULL;
         if (depth == scan->max_depth) return scan->verdict = TOO_DEEP, NULL;
         at = *at == '{' ? NAMED(object)(scan, at, node, owner, depth + 1)
                         : NAMED(array)(scan, at, node, owner, depth + 1);
-        found->kind = COMPOSITE;
+        kind = COMPOSITE;
     } else if (!memcmp(at, "null", 4)) {
-        at += 4, found->kind = MISSING;
+        at += 4, kind = MISSING;
     } else { /* which of the two is as hard to predict as the data, so there is no branch on it */
         int no = *at == 'f';
         at = memcmp(at + no, &"truealse"[4 * no], 4) ? NULL : at + 4 + no;
     }
-    found->end = at;
+    found->end = at, found->kind = kind;
     return at && at <= scan->end ? at : NULL;
 }
 
@@ -126,7 +138,7 @@ static __attribute__((noinline)) TARGET const uint8_t *NAMED(unguessed)(
     if (*at == '}') return at + 1;
     if (!(place & 1) && *at != ',') return NULL;
     at = place & 1 ? at : skip_space(scan, at + 1);
-    uint8_t kind;
+    uint8_t kind = SCALAR;
     Text key = {at + 1, NULL};
     if (*at != '"' || !(at = NAMED(string)(scan, at + 1, &kind)) || at >= scan->end) return NULL;
     key.end = at - 1;
@@ -157,7 +169,9 @@ static TARGET const uint8_t *NAMED(object)(Scan *scan, const uint8_t *at, uint32
             if (!at || !learnt) return at;
             *guess = member = learnt;
         }
-        if (!(at = NAMED(value)(scan, at, member->node, member, depth))) return NULL;
+        at = member->node ? NAMED(value)(scan, at, member->node, member, depth)
+                          : NAMED(value)(scan, at, UNWANTED, member, depth);
+        if (!at) return NULL;
         guess = &member->next;
     }
 }
@@ -177,7 +191,10 @@ static TARGET const uint8_t *NAMED(outermost)(Scan *scan, const uint8_t *at, uin
     return NAMED(value)(scan, at, node, &scan->members[MEMBERS + 1], 0);
 }
 
+#undef EVERY
+#undef UNSIGNED
 #undef NOT_PLAIN
+#undef NOT_DIGITS
 #undef BYTE
 #undef NAMED
 #undef TARGET

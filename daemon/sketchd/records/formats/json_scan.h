@@ -22,7 +22,7 @@ enum { PADDING = 256, MEMBERS = 512, PROBES = 4, LITERAL_SIZE = 32, UNWANTED = 0
 /* The wanted routes as a tree in preorder: node n's descendants are n + 1 up to its `end`. */
 typedef struct { int32_t end, index /* -1 for a key */, key_start, key_size; } Node;
 
-typedef struct { const uint8_t *at, *end; uint8_t kind; } Found;
+typedef struct { const uint8_t *at, *end; uint32_t kind, descendants; } Found;
 
 typedef struct Member {
     uint8_t literal[LITERAL_SIZE]; /* from the `{`, or the previous value's end, to the value */
@@ -34,6 +34,8 @@ typedef struct Member {
 
 typedef struct {
     Member members[MEMBERS + 2]; /* then one that stands for no guess, and the records' owner */
+    /* Constant vectors, which compilers would otherwise build again at each use. */
+    struct { int8_t bang[32], two[32], backslash[32], eighty[32], nine[32]; } every;
     const Node *nodes;
     const uint8_t *keys, *end;
     Found *found;
@@ -99,8 +101,10 @@ static Member *recall(Scan *scan, const uint8_t *at, uint32_t size, uint32_t pla
     (bits(*(const lanes16 *)(a) == *(const lanes16 *)(b)) | \
      bits(*(const lanes16 *)((a) + 16) == *(const lanes16 *)((b) + 16)) << 16)
 
+typedef uint8_t unsigned16 __attribute__((vector_size(16)));
 #define NAMED(name) name##_portable
 #define TARGET
+#define UNSIGNED unsigned16
 #define BITS(at, test) HALVES(bits_portable, at, test)
 #define SAME(a, b) SAME_HALVES(bits_portable, a, b)
 #include "json_grammar.h"
@@ -108,13 +112,16 @@ static Member *recall(Scan *scan, const uint8_t *at, uint32_t size, uint32_t pla
 #if defined(__x86_64__)
 #define NAMED(name) name##_sse2
 #define TARGET
+#define UNSIGNED unsigned16
 #define BITS(at, test) HALVES(bits16, at, test)
 #define SAME(a, b) SAME_HALVES(bits16, a, b)
 #include "json_grammar.h"
 
 typedef int8_t lanes32 __attribute__((vector_size(32), aligned(1), may_alias));
+typedef uint8_t unsigned32 __attribute__((vector_size(32)));
 #define NAMED(name) name##_avx2
 #define TARGET __attribute__((target("avx2,bmi,bmi2")))
+#define UNSIGNED unsigned32
 #define BITS(at, test) \
     ({ lanes32 v = *(const lanes32 *)(at); (uint32_t)_mm256_movemask_epi8((__m256i)(test)); })
 #define SAME(a, b) BITS(a, v == *(const lanes32 *)(b))
@@ -140,11 +147,16 @@ static void start_scan(Scan *scan, const Node *nodes, const uint8_t *keys, Found
     scan->members[MEMBERS + 1].first = none->first = none->next = none;
     scan->nodes = nodes, scan->node_count = nodes[ROOT].end, scan->keys = keys;
     scan->found = found, scan->max_depth = depth;
+    for (int32_t n = 0; n < nodes[ROOT].end; n++) found[n].descendants = nodes[n].end - n - 1;
+    memset(scan->every.bang, '!', 32), memset(scan->every.two, 2, 32);
+    memset(scan->every.backslash, '\\', 32), memset(scan->every.eighty, 80, 32);
+    memset(scan->every.nine, '9' + 80, 32);
 }
 
 /* Fills `scan->found`, and returns the verdict. */
 INLINE int scan_document(Scan *scan, Grammar grammar, Text text, int lone_values) {
     scan->end = text.end, scan->verdict = ACCEPTED;
+    for (int line = 0; line < 6; line++) __builtin_prefetch(text.at + 2048 + 64 * line);
     const uint8_t *at = skip_space(scan, text.at);
     if (!lone_values && *at != '{' && *at != '[') return MALFORMED;
     if (!(at = grammar(scan, at, ROOT))) return scan->verdict == TOO_DEEP ? TOO_DEEP : MALFORMED;

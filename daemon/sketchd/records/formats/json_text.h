@@ -44,20 +44,22 @@ INLINE uint8_t *put_escape(uint8_t *out, const uint8_t **at) {
     return out;
 }
 
-/* Writes up to 31 bytes past what it returns. */
+/* Writes up to 32 bytes past what it returns. */
 INLINE uint8_t *put_string(uint8_t *out, Text text, const uint8_t *limit) {
     const uint8_t *at = text.at;
-    while (at < text.end) {
-        if (*at == '\\') {
-            out = put_escape(out, &at);
-        } else if (limit - at >= 32) {
-            size_t plain = find_any(at, text.end - at < 32 ? text.end : at + 32, limit, '\\', '\\', '\\') - at;
+    while (at < text.end && limit - at >= 64) {
+        const uint8_t *start = at, *end = text.end - at < 32 ? text.end : at + 32;
+        uint64_t slashes = bits16(*(const lanes16 *)at == '\\') |
+                           bits16(*(const lanes16 *)(at + 16) == '\\') << 16;
+        for (slashes &= (1ULL << (end - at)) - 1; slashes; slashes &= ~0ULL << (at - start)) {
+            size_t plain = start + __builtin_ctzll(slashes) - at;
             memcpy(out, at, 32);
-            out += plain, at += plain;
-        } else {
-            *out++ = *at++;
+            at += plain;
+            out = put_escape(out + plain, &at);
         }
+        if (at < end) memcpy(out, at, 32), out += end - at, at = end;
     }
+    while (at < text.end) out = *at == '\\' ? put_escape(out, &at) : (*out = *at++, out + 1);
     return out;
 }
 
