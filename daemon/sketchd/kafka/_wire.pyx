@@ -17,6 +17,9 @@ cdef extern from "crc32c.h" nogil:
     bint crc_in_hardware()
     uint32_t hardware_crc(const uint8_t* data, int64_t size)
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void* address)
+
 cdef extern from "lz4_frame.h" nogil:
     enum: LZ4_SLACK
     int64_t lz4_frame(const uint8_t* source, int64_t size, uint8_t* out, int64_t room)
@@ -47,6 +50,9 @@ cdef enum:
 
 cdef enum:
     RECORD_OVERHEAD = 32  # The most that a record's own integers take.
+    CACHE_LINE = 64
+    PREFETCH_LINES = 6
+    PREFETCH_DISTANCE = 2048
 
 WHOLE, DAMAGED, OLD_FORMAT = range(3)
 
@@ -174,7 +180,7 @@ cdef int64_t index_records(const uint8_t* batch, const uint8_t* data, int64_t at
                            int64_t wanted, int64_t* rows, int64_t stride) noexcept nogil:
     """Fill a row for each record from offset ``wanted`` on; returns how many, or -1."""
     cdef int64_t base = be64(batch), past = batch_end(batch), first_time = be64(batch + FIRST_TIME)
-    cdef int64_t length, offset, time, headers, unused, previous = plus(base, -1)
+    cdef int64_t length, offset, time, headers, unused, line, previous = plus(base, -1)
     cdef bint append_time = batch[FLAGS] & APPEND_TIME
     cdef int64_t* row = rows
     cdef Cursor cursor = Cursor(data, at, end)
@@ -183,6 +189,9 @@ cdef int64_t index_records(const uint8_t* batch, const uint8_t* data, int64_t at
         if not 0 < length <= cursor.end - cursor.at:
             return -1
         cursor.end = cursor.at + length
+        # Each record says where the next one is, so the processor cannot look ahead by itself.
+        for line in range(PREFETCH_LINES):
+            prefetch(data + cursor.at + PREFETCH_DISTANCE + line * CACHE_LINE)
         cursor.at += 1
         time = plus(first_time, varint(&cursor))
         offset = plus(base, varint(&cursor))

@@ -1,24 +1,48 @@
 """The codecs that the kernel leaves to a library."""
 
+import zlib
+
 import cramjam
+import zstandard
 
 _GZIP, _SNAPPY, _ZSTD = 1, 2, 4
+_SMALL_GZIP = 4096
+_GZIP_FRAMING = 31
 _XERIAL_MAGIC = b"\x82SNAPPY\x00"
 _XERIAL_HEADER = 16
 
 
-def decompress(codec: int, source: memoryview, out: memoryview) -> int:
-    """Decompress into ``out``. Returns the size, or -1 if it is damaged or does not fit."""
-    try:
-        if codec == _ZSTD:
-            return cramjam.zstd.decompress_into(source, out)
-        if codec == _SNAPPY:
-            return _snappy(source, out)
-        if codec == _GZIP:
-            return cramjam.gzip.decompress_into(source, out)
-    except cramjam.DecompressionError:
-        pass
-    return -1
+class Codecs:
+    """Keeps one zstd context: making it costs more than decompressing a small batch."""
+
+    def __init__(self) -> None:
+        self._zstd: zstandard.ZstdDecompressor | None = None
+
+    def decompress(self, codec: int, source: memoryview, out: memoryview) -> int:
+        """Decompress into ``out``. Returns the size, or -1 if it is damaged or does not fit."""
+        size = -1
+        try:
+            if codec == _ZSTD:
+                self._zstd = self._zstd or zstandard.ZstdDecompressor()
+                size = self._zstd.stream_reader(source).readinto(out)
+            elif codec == _SNAPPY:
+                size = _snappy(source, out)
+            elif codec == _GZIP:
+                size = _gzip(source, out)
+        except (cramjam.DecompressionError, zstandard.ZstdError, zlib.error):
+            return -1
+        return size if size < len(out) else -1
+
+
+def _gzip(source: memoryview, out: memoryview) -> int:
+    """zlib is quicker to start, but cannot write in place."""
+    if len(source) > _SMALL_GZIP:
+        return cramjam.gzip.decompress_into(source, out)
+    expanded = zlib.decompress(source, wbits=_GZIP_FRAMING)
+    if len(expanded) > len(out):
+        return -1
+    out[: len(expanded)] = expanded
+    return len(expanded)
 
 
 def _snappy(source: memoryview, out: memoryview) -> int:

@@ -8,7 +8,9 @@ topics, connects to one broker at a time and never bootstraps again.
 from __future__ import annotations
 
 import asyncio
+import socket
 import struct
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -43,6 +45,7 @@ KNOWN_VERSION = aiokafka.__version__.startswith("0.14.")
 _FETCH, _METADATA = 1, 3
 _READ_COMMITTED, _ALL_REPLICAS, _GROUP, _NONE = 1, -1, 0, -1
 _LARGEST_RESPONSE = 256 << 20
+_LOW_WATER_BYTES = 1 << 20
 
 _T = TypeVar("_T")
 
@@ -213,6 +216,9 @@ class FetchChannel(asyncio.BufferedProtocol):
         self._prefix = self._target = np.empty(self._PREFIX.size, np.uint8)
         self._filled = self._sent = 0
         self._response: asyncio.Future[Bytes] | None = None
+        plain = sys.platform == "linux" and transport.get_extra_info("sslcontext") is None
+        self._plain_socket = transport.get_extra_info("socket") if plain else None
+        self._low_water = 1
         transport.set_protocol(self)
 
     async def fetch(self, version: int, body: bytes) -> Bytes:
@@ -234,8 +240,15 @@ class FetchChannel(asyncio.BufferedProtocol):
 
     def buffer_updated(self, nbytes: int) -> None:
         self._filled += nbytes
-        if self._filled < len(self._target):
-            return
+        if self._filled == len(self._target):
+            self._complete()
+        # Without this, a response wakes the event loop for every few packets.
+        awaited = 1 if self._target is self._prefix else len(self._target) - self._filled
+        if self._plain_socket and self._low_water != min(awaited, _LOW_WATER_BYTES):
+            self._low_water = min(awaited, _LOW_WATER_BYTES)
+            self._plain_socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, self._low_water)
+
+    def _complete(self) -> None:
         received, self._target, self._filled = self._target, self._prefix, 0
         if received is not self._prefix:
             if self._response and not self._response.done():

@@ -9,6 +9,8 @@
 
 /* Copies run in whole blocks, so they may write this far past the end of the output. */
 #define LZ4_SLACK 64
+/* These loops run once or twice; compilers would make them calls to memcpy, or unroll them. */
+#define LZ4_KEEP_LOOP __asm__ volatile("")
 
 static inline uint32_t lz4_le32(const uint8_t *p) {
     return p[0] | p[1] << 8 | p[2] << 16 | (uint32_t)p[3] << 24;
@@ -24,6 +26,26 @@ static inline const uint8_t *lz4_long_length(const uint8_t *in, const uint8_t *e
     return NULL;
 }
 
+/* Writes `length` bytes that repeat those `distance` back. */
+static inline void lz4_repeat(uint8_t *out, size_t distance, size_t length) {
+    const uint8_t *match = out - distance, *stop = out + length;
+    if (distance >= 16) {
+        do {
+            memcpy(out, match, 16);
+            memcpy(out + 16, match + 16, 16);
+            LZ4_KEEP_LOOP;
+            match += 32;
+        } while ((out += 32) < stop);
+    } else if (distance == 1) {
+        memset(out, *match, length);
+    } else {
+        while (out < stop) {
+            *out++ = *match++;
+            LZ4_KEEP_LOOP;
+        }
+    }
+}
+
 /* Returns the end of what it wrote, or NULL. Matches may reach back to `origin`. */
 static uint8_t *lz4_block(const uint8_t *in, const uint8_t *end, const uint8_t *origin,
                           uint8_t *out, const uint8_t *limit) {
@@ -37,7 +59,10 @@ static uint8_t *lz4_block(const uint8_t *in, const uint8_t *end, const uint8_t *
             if (length > (size_t)(end - in) || length > (size_t)(limit - out)) return NULL;
             size_t after = end - in - length;
             if (after >= 32) {
-                for (size_t i = 0; i < length; i += 32) memcpy(out + i, in + i, 32);
+                for (size_t i = 0; i < length; i += 32) {
+                    memcpy(out + i, in + i, 32);
+                    LZ4_KEEP_LOOP;
+                }
             } else {
                 memcpy(out, in, length);
                 if (after == 0) return out + length;
@@ -52,20 +77,13 @@ static uint8_t *lz4_block(const uint8_t *in, const uint8_t *end, const uint8_t *
         if (distance - 1 >= (size_t)(out - origin)) return NULL;
         const uint8_t *match = out - distance;
         length = (token & 15) + 4;
-        if (length == 19) {
-            if (!(in = lz4_long_length(in, end, &length))) return NULL;
-            if ((ptrdiff_t)length > limit - out) return NULL;
-        }
-        if (__builtin_expect(distance >= 16, 1)) {
-            size_t i = 0;
-            do {
-                memcpy(out + i, match + i, 16);
-                memcpy(out + i + 16, match + i + 16, 16);
-            } while ((i += 32) < length);
-        } else if (distance == 1) {
-            memset(out, *match, length);
+        if (__builtin_expect(length < 19 && distance >= 16, 1)) {
+            memcpy(out, match, 16);
+            memcpy(out + 16, match + 16, 2);
         } else {
-            for (size_t i = 0; i < length; i++) out[i] = match[i];
+            if (length == 19 && !(in = lz4_long_length(in, end, &length))) return NULL;
+            if ((ptrdiff_t)length > limit - out) return NULL;
+            lz4_repeat(out, distance, length);
         }
         out += length;
     }

@@ -7,7 +7,7 @@ import numpy as np
 from sketchd.kafka import _wire
 from sketchd.kafka.batch import RawBatch, Span
 from sketchd.kafka.buffers import BufferPool, reserve
-from sketchd.kafka.compression import decompress
+from sketchd.kafka.compression import Codecs
 from streamsketch._arrays import Bytes
 
 ENOUGH_BYTES = 4 << 20
@@ -41,6 +41,7 @@ class Unpacker:
     def __init__(self) -> None:
         self.full = False
         self._started = False
+        self._decompress = Codecs().decompress
         self._use(_pool.take(), _USUAL_BYTES)
 
     def _use(self, buffer: Bytes, size: int) -> None:
@@ -72,7 +73,7 @@ class Unpacker:
 
     def _unpack(self, data: Bytes, offset: int, enough: int) -> tuple[int, int, bool]:
         taken, offset, self._used, self._rows, stuck = _wire.unpack(
-            data, offset, self._out, self._used, self._columns, self._rows, enough, decompress
+            data, offset, self._out, self._used, self._columns, self._rows, enough, self._decompress
         )
         return taken, offset, stuck
 
