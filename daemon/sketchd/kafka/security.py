@@ -33,11 +33,11 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
             options["sasl_oauth_token_provider"] = _Tokens(sasl)
         else:
             options["sasl_plain_username"] = sasl.username
-            options["sasl_plain_password"] = _secret(sasl.password, sasl.password_file)
+            options["sasl_plain_password"] = secret_of(sasl.password, sasl.password_file)
     return options
 
 
-def _secret(value: SecretStr | None, file: Path | None) -> str:
+def secret_of(value: SecretStr | None, file: Path | None) -> str:
     if file is None:
         return value.get_secret_value() if value else ""
     try:
@@ -61,7 +61,7 @@ def ssl_context(tls: TlsSettings) -> ssl.SSLContext:
     context.check_hostname = tls.verify_hostname
     if tls.cert_file:
         # With no password at all, OpenSSL would ask for one on the terminal.
-        password = _secret(tls.key_password, tls.key_password_file)
+        password = secret_of(tls.key_password, tls.key_password_file)
         try:
             context.load_cert_chain(tls.cert_file, tls.key_file, password)
         except (OSError, ValueError) as error:
@@ -69,7 +69,7 @@ def ssl_context(tls: TlsSettings) -> ssl.SSLContext:
             cause = (
                 "the key belongs to another certificate"
                 if mismatch
-                else "kafka.tls.key_password is wrong or missing, or a file is not in PEM form"
+                else "key_password is wrong or missing, or a file is not in PEM form"
             )
             raise KafkaUnavailable(f"cannot load {tls.cert_file} and its key: {cause}") from None
     return context
@@ -86,7 +86,7 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
     async def token(self) -> str:
         if self._sasl.token_url is None:
-            return _secret(None, self._sasl.token_file)
+            return secret_of(None, self._sasl.token_file)
         if time.monotonic() >= self._renew_at:
             self._token, lifetime = await self._request(self._sasl.token_url)
             self._renew_at = time.monotonic() + lifetime / 2
@@ -95,7 +95,7 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
     async def _request(self, url: str) -> tuple[str, float]:
         sasl = self._sasl
         form = {"grant_type": "client_credentials"} | ({"scope": sasl.scope} if sasl.scope else {})
-        secret = _secret(sasl.client_secret, sasl.client_secret_file)
+        secret = secret_of(sasl.client_secret, sasl.client_secret_file)
         login = base64.b64encode(f"{sasl.client_id}:{secret}".encode()).decode()
         headers = {"Authorization": f"Basic {login}"}
         try:

@@ -15,7 +15,7 @@ import msgspec
 import structlog
 
 from sketchd.errors import SketchdError
-from sketchd.kafka.security import _secret, ssl_context
+from sketchd.kafka.security import secret_of, ssl_context
 from sketchd.records.formats.schemas import Schema
 from sketchd.records.formats.settings import RegistrySettings
 
@@ -171,9 +171,9 @@ class Registry:
     def _login(self) -> dict[str, str]:
         settings = self._settings
         if settings.username is not None:
-            pair = f"{settings.username}:{_secret(settings.password, settings.password_file)}"
+            pair = f"{settings.username}:{secret_of(settings.password, settings.password_file)}"
             return {"Authorization": f"Basic {base64.b64encode(pair.encode()).decode()}"}
-        token = _secret(settings.token, settings.token_file)
+        token = secret_of(settings.token, settings.token_file)
         return {"Authorization": f"Bearer {token}"} if token else {}
 
 
