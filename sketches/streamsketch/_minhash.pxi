@@ -18,14 +18,22 @@ def newly_least(const int64_t[::1] kept, const uint64_t[::1] hashes, uint64_t se
 
 
 def least_of_both(const int64_t[::1] first, const int64_t[::1] second, Py_ssize_t size):
-    """The ``size`` least different values of two sorted arrays."""
+    """The ``size`` least different values of two sorted arrays. Only ``second`` has repeats."""
     result = np.empty(min(size, first.shape[0] + second.shape[0]), np.int64)
     cdef int64_t[::1] least = result
-    cdef Py_ssize_t i = 0, j = 0, count = 0
+    cdef Py_ssize_t i = 0, j = 0, count = 0, run
     cdef int64_t key
-    cdef bint from_first
+    cdef bint from_first, sparse = 16 * second.shape[0] < first.shape[0]
     with nogil:
         while count < size and (i < first.shape[0] or j < second.shape[0]):
+            if sparse:  # copy all that comes before the next of a few, but for the last of it
+                run = first.shape[0] - i
+                if j < second.shape[0]:
+                    run = rank_of(&first[i], run, second[j])
+                if run > 2:
+                    run = min(run, size - count) - 1
+                    memcpy(&least[count], &first[i], 8 * run)
+                    i, count = i + run, count + run
             from_first = j == second.shape[0] or (i < first.shape[0] and first[i] <= second[j])
             key = first[i] if from_first else second[j]
             i, j = i + from_first, j + (not from_first)

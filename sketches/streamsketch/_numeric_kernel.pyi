@@ -1,3 +1,5 @@
+from collections.abc import Callable, Iterable
+
 from streamsketch._arrays import Bytes, Floats, Hashes, Ints
 
 class Tally:
@@ -30,8 +32,17 @@ def draw_slots(size: int, first_seen: int, second_seen: int, seed: int) -> Ints:
 def mark_new(
     current: Hashes, previous: Hashes, hashes: Hashes, new: Bytes, probes: int, seed: int, room: int
 ) -> tuple[int, int]: ...
-def unbeaten(times: Ints, size: int) -> Ints: ...
-def contenders(priorities: Hashes, times: Ints, size: int, low: int) -> Ints: ...
+def admit(
+    kept_priorities: Hashes,
+    kept_times: Ints,
+    kept_items: list[bytes],
+    priorities: Hashes,
+    times: Ints,
+    fetch: Callable[[Ints], Iterable[bytes]],
+    size: int,
+    most_kept: int,
+    max_item_bytes: int,
+) -> tuple[Hashes, Ints, list[bytes]]: ...
 def accumulate(
     values: Floats, limit: float, count: int, mean: float, squares: float, low: float, high: float
 ) -> tuple[int, float, float, float, float]: ...

@@ -5,7 +5,6 @@ Each item draws a random priority, and a sample is the items with the least prio
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Self
@@ -18,12 +17,11 @@ from streamsketch._arrays import Hashes, Ints
 from streamsketch._copying import shallow_copy
 from streamsketch._hash import reseed
 from streamsketch._items import Item, Items, as_items
-from streamsketch._numeric_kernel import contenders, unbeaten
+from streamsketch._numeric_kernel import admit
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 
 _ENTRY_BYTES = 64  # a priority, a time, and what Python adds to a bytes object in a list
-_ANY_PRIORITY = 2**64 - 1
 
 
 class _State(msgspec.Struct, array_like=True):
@@ -81,30 +79,16 @@ class _PrioritySample(Sketch):
         self._offer(ids, times, lambda chosen: items[chosen])
 
     def _offer(self, ids: Hashes, times: Ints, fetch: Callable[[Ints], Iterable[bytes]]) -> None:
-        if len(ids) != len(times):
-            raise ValueError("there must be one time for each item")
+        self._admit(reseed(ids, self.seed), times, fetch)
         self.count += len(ids)
-        priorities = reseed(ids, self.seed)
-        # About √(size·n) of the n priorities lie below this, which leaves the fewest to sort.
-        low = int(math.sqrt(self.size / max(len(ids), 1)) * _ANY_PRIORITY)
-        likely = contenders(priorities, times, self.size, min(low, _ANY_PRIORITY))
-        self._admit(priorities[likely], times[likely], lambda chosen: fetch(likely[chosen]))
 
     def _admit(
         self, priorities: Hashes, times: Ints, fetch: Callable[[Ints], Iterable[bytes]]
     ) -> None:
-        held = len(self._items)
-        priorities = np.concatenate([self._priorities, priorities])
-        times = np.concatenate([self._times, times])
-        order = priorities.argsort(kind="stable")
-        kept = order[unbeaten(times[order], self.size)[: self._most_kept]]
-        is_new = kept >= held
-        new = kept[is_new]
-        if len(new):
-            pool = self._items + [item[: self.max_item_bytes] for item in fetch(new - held)]
-            self._priorities, self._times = priorities[kept], times[kept]
-            kept[is_new] = np.arange(held, len(pool))
-            self._items = [pool[index] for index in kept.tolist()]
+        self._priorities, self._times, self._items = admit(
+            self._priorities, self._times, self._items, priorities, times, fetch,
+            self.size, self._most_kept, self.max_item_bytes,
+        )  # fmt: skip
 
     def _items_at(self, indexes: Ints) -> list[bytes]:
         return [self._items[index] for index in indexes.tolist()]
@@ -116,15 +100,13 @@ class _PrioritySample(Sketch):
     @classmethod
     def _from_state(cls, state: _State) -> Self:
         sample = cls(state.size, state.seed, state.max_item_bytes)
-        priorities = sample._priorities = np.frombuffer(state.priorities, np.uint64).copy()
-        times = sample._times = np.frombuffer(state.times, np.int64).copy()
-        sample._items, sample.count = state.items, state.count
-        if not (
-            len(priorities) == len(times) == len(state.items) <= state.count < 2**62
-            and len(unbeaten(times, state.size)) == len(times) <= sample._most_kept
-            and (priorities[1:] >= priorities[:-1]).all()
-            and max(map(len, state.items), default=0) <= state.max_item_bytes
-        ):
+        priorities = np.frombuffer(state.priorities, np.uint64)
+        times = np.frombuffer(state.times, np.int64)
+        if not len(priorities) == len(times) == len(state.items) <= state.count < 2**62:
+            raise ValueError("the numbers of items, priorities and times disagree")
+        sample.count = state.count
+        sample._admit(priorities, times, lambda chosen: [state.items[at] for at in chosen])
+        if sample._state() != state:
             raise ValueError("the items are too many, too long or out of order")
         return sample
 

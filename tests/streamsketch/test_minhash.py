@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from streamsketch import Items, MinHash
+from streamsketch._hash import reseed
 
 USERS = Items(range(20_000))
 
@@ -35,6 +36,15 @@ def test_bounds_are_no_wider_than_the_error_asked_for():
     second.update(USERS[5000:])
     value, lower, upper = first.jaccard(second)
     assert 0.025 < value - lower <= 0.03 and 0.025 < upper - value <= 0.03
+
+
+@pytest.mark.parametrize("batch", [1, 7, 300])
+def test_small_batches_keep_just_the_least_hashes(batch):
+    ids = np.random.default_rng(0).integers(0, 3000, 4000)
+    sketch = MinHash(400)
+    for start in range(0, len(ids), batch):
+        sketch.update(USERS[ids[start : start + batch]])
+    assert (sketch._least == np.unique(reseed(USERS[ids].hashes, 0).view(np.int64))[:400]).all()
 
 
 def test_small_sets_are_exact_and_repeats_change_nothing():

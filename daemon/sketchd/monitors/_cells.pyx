@@ -4,6 +4,8 @@ from libc.stdint cimport int64_t, uint64_t
 
 import numpy as np
 
+include "_sample.pxi"
+
 
 cdef class SlotIndex:
     """Open addressing from hashes to their place in a list, from 1. Zero stands for absent."""

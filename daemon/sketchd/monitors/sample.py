@@ -1,13 +1,13 @@
 """What do these records look like?"""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Annotated, Any, Literal
 
-import msgspec
 import numpy as np
 from pydantic import Field
 
+from sketchd.monitors._cells import pack_records
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.bundle import Bundle
 from sketchd.monitors.feed import Cell, Feed
@@ -17,15 +17,11 @@ from sketchd.monitors.panes import merged
 from sketchd.monitors.progress import FOREVER, Clock
 from sketchd.monitors.settings import KeyFields, Window, WindowedSettings
 from sketchd.monitors.views import MonitorView
-from sketchd.records.columns import Column, Kind
 from streamsketch import Items, Reservoir, SlidingSample
 from streamsketch._arrays import Hashes, Ints
 
 _VALUE_BYTES = 256
 """A longer value is cut. One byte more is stored, to show that it was."""
-_FRAMING_BYTES = 16
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(list[Any]).decode
 
 
 class SampleSettings(WindowedSettings):
@@ -75,7 +71,7 @@ class RecordSample(Monitor[SampleSettings]):
         return (Input(stream, self.settings.where, optional=self.settings.keep),)
 
     def new_timeline(self) -> _Samples:
-        record_bytes = _FRAMING_BYTES + len(self.settings.keep) * (_VALUE_BYTES + 4)
+        record_bytes = 8 + len(self.settings.keep) * (_VALUE_BYTES + 2)
         return _Samples(self.settings.size, record_bytes, self.settings.windows)
 
     def load_timeline(self, data: bytes) -> _Samples:
@@ -93,13 +89,11 @@ class RecordSample(Monitor[SampleSettings]):
         return feed.with_values(ids[feed.rows])
 
     def update(self, group: Group, cell: Cell) -> None:
-        group.timeline.offer(cell.values[0], cell.times, partial(self._store, cell))
+        group.timeline.offer(cell.values[0], cell.times, partial(self._pack, cell))
 
-    def _store(self, cell: Cell, chosen: Ints) -> Iterator[bytes]:
-        """Each chosen record as its time and then its fields."""
-        rows, records = cell.rows[chosen], cell.feed.records
-        fields = (_texts(records.column(path), rows) for path in self.settings.keep)
-        return map(_encode, zip(cell.times[chosen].tolist(), *fields, strict=True))
+    def _pack(self, cell: Cell, chosen: Ints) -> list[bytes]:
+        columns = [cell.feed.records.column(path) for path in self.settings.keep]
+        return pack_records(chosen, cell.rows, cell.times, columns, _VALUE_BYTES + 1)
 
     def details(self, view: MonitorView) -> list[dict[str, Any]]:
         details = []
@@ -107,41 +101,26 @@ class RecordSample(Monitor[SampleSettings]):
             if own := [part.timeline for part in group.parts if part.own and group.has_windows]:
                 samples = merged(own)
                 for window in self.settings.windows:
-                    records = self._show(samples.records(window, view.now))
+                    kept = sorted(samples.records(window, view.now), key=_time, reverse=True)
+                    records = [self._show(record) for record in kept]
                     details.append(
                         {"window": window.label, "group": group.labels, "records": records}
                     )
         return details
 
-    def _show(self, stored: list[bytes]) -> list[dict[str, Any]]:
-        newest_first = sorted(map(_decode, stored), key=lambda record: -record[0])
-        return [
-            {"time": time, "fields": dict(zip(self.settings.keep, map(_shown, texts), strict=True))}
-            for time, *texts in newest_first
-        ]
+    def _show(self, record: bytes) -> dict[str, Any]:
+        texts = map(_shown, record[9:].split(b"\xff"))
+        return {"time": _time(record), "fields": dict(zip(self.settings.keep, texts, strict=False))}
 
     def guarantee(self) -> str:
         return f"{self.settings.size:,} records, each as likely as any other"
 
 
-def _texts(column: Column, rows: Ints) -> list[bytes | None]:
-    """Each row's value, cut short, or None. The elements of a ``[*]`` are joined by commas."""
-    if column.rows is not None:
-        firsts, lasts = column.rows.searchsorted(rows), column.rows.searchsorted(rows, "right")
-        lasts = np.minimum(lasts, firsts + _VALUE_BYTES)
-        flat = Column(column.items, column.kinds)
-        lists = (_texts(flat, np.arange(*span)) for span in zip(firsts, lasts, strict=True))
-        return [b", ".join(filter(None, each))[: _VALUE_BYTES + 1] or None for each in lists]
-    data, starts = column.items.data.data, column.items.starts[rows]
-    ends = np.minimum(column.items.ends[rows], starts + _VALUE_BYTES + 1)
-    scalars = (column.kinds[rows] == Kind.SCALAR.value).tolist()
-    return [
-        data[start:end].tobytes() if scalar else None
-        for start, end, scalar in zip(starts.tolist(), ends.tolist(), scalars, strict=True)
-    ]
+def _time(record: bytes) -> int:
+    return int.from_bytes(record[:8], "little", signed=True)
 
 
-def _shown(text: bytes | None) -> str | None:
-    if text is None:
+def _shown(text: bytes) -> str | None:
+    if text == b"\xfe":
         return None
     return text[:_VALUE_BYTES].decode(errors="ignore") + "…" * (len(text) > _VALUE_BYTES)
