@@ -77,8 +77,9 @@ static uint8_t *lz4_block(const uint8_t *in, const uint8_t *end, const uint8_t *
         if (distance - 1 >= (size_t)(out - origin)) return NULL;
         const uint8_t *match = out - distance;
         length = (token & 15) + 4;
-        if (__builtin_expect(length < 19 && distance >= 16, 1)) {
-            memcpy(out, match, 16);
+        if (__builtin_expect(length < 19 && distance >= 8, 1)) {
+            memcpy(out, match, 8);
+            memcpy(out + 8, match + 8, 8);
             memcpy(out + 16, match + 16, 2);
         } else {
             if (length == 19 && !(in = lz4_long_length(in, end, &length))) return NULL;
