@@ -42,7 +42,7 @@ class MomentSettings(PaneSettings, BoundedSettings):
     order: Annotated[int, Field(ge=1, le=SampledMoments.MAX_ORDER)] = 2
     """The power to which each value's count is raised. Orders above 2 have wider bounds."""
     error: Annotated[float, Field(ge=0.01, le=0.5)] = 0.1
-    """The error of the second moment, relative to the answer. The usual one is a fifth of it."""
+    """The error of the second moment, relative to the answer."""
     confidence: Confidence = 0.99
     """The probability that the bounds contain the truth."""
 

@@ -1,4 +1,6 @@
 import random
+import re
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -60,3 +62,24 @@ def test_a_quantile_listed_twice_is_one_series():
 def test_a_percentile_is_refused_with_the_fix():
     with pytest.raises(ConfigError, match=r"write the 99th percentile as 0\.99"):
         plan_of(monitor("quantiles: [50, 99]"))
+
+
+def test_the_bounds_hold_on_a_real_access_log_that_is_out_of_order(sample_data):
+    run = Run("""
+        clock: event
+        streams: {log: {format: combined_log, time: time}}
+        monitors: {m: {type: quantiles, field: bytes, windows: [90m, 1d]}}
+    """)
+    lines, sizes = (sample_data / "apache-access.log").read_bytes().splitlines(), []
+    for start in range(0, 8000, 500):
+        run.feed(lines[start : start + 500])
+        for line in lines[start : start + 500]:
+            stamp, size = re.search(r'\[(.*?)\] ".*?" \d+ (\S+)', line.decode()).groups()
+            sizes.append((datetime.strptime(stamp, "%d/%b/%Y:%H:%M:%S %z").timestamp(), size))
+        now = max(time for time, _ in sizes)
+        for window, seconds in [("90m", 5400), ("1d", 86_400)]:
+            inside = [int(size) for time, size in sizes if time > now - seconds and size != "-"]
+            for q in ["0.5", "0.9", "0.99"]:
+                _, lower, upper = run.estimate("sketchd_quantile", window=window, q=q)
+                assert lower <= exact(inside, q) <= upper
+    assert sum(run.skipped("m").values()) == sum(size == "-" for _, size in sizes) > 0
