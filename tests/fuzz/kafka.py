@@ -1,0 +1,54 @@
+"""Targets that read what a broker sends."""
+
+import struct
+from contextlib import suppress
+
+import numpy as np
+
+from sketchd.kafka import _wire
+from sketchd.kafka.compression import Codecs
+from sketchd.kafka.fetch_messages import BY_ID, decode_response
+from tests.fuzz.target import Target, exact
+from tests.sketchd.kafka.test_wire import CODECS, HEADER, build
+from tests.support.record_batches import sealed
+
+RECORDS = [(n, b"key", b"value " * n, [("h", b"v"), ("null", None)]) for n in range(6)]
+
+
+def record_batches():
+    decompress = Codecs().decompress
+
+    def run(data):
+        for log in (data, sealed(data) * 2) if len(data) >= HEADER else (data,):
+            log = exact(log)
+            size, _, verdict = _wire.check(log, 0, 2**62)
+            if verdict == _wire.DAMAGED:
+                _wire.end_of_first(log[size:])
+            if size:
+                unpack(exact(log[:size]))
+
+    def unpack(log):
+        _wire.skip_first(log)
+        _wire.hide_aborted(log, [(7, 0)])
+        # The daemon's buffers are mapped memory, whose edges the sanitizer cannot see.
+        out, columns = np.empty(4096, np.uint8), np.empty((8, 32), np.int64)
+        _, _, used, rows, _ = _wire.unpack(log, 0, out, 0, columns, 0, len(out), decompress)
+        starts, ends = columns[2::2, :rows], columns[3::2, :rows]
+        assert ((starts >= -1) & (starts <= ends) & (ends <= used)).all()
+        if rows:
+            _wire.pack(out, np.ascontiguousarray(columns[:, :rows]))
+            _wire.murmur2(out, starts[1], ends[1])
+
+    return Target(run, [build(RECORDS, codec) for codec in CODECS])
+
+
+def fetch_responses():
+    def run(data):
+        for version in (BY_ID, BY_ID - 1):
+            with suppress(ValueError):
+                decode_response(version, exact(data))
+
+    partition = struct.pack(">ihqq8x", 0, 0, 9, 9) + b"\2" + bytes(21) + b"\4abc\0"
+    seed = bytes(11) + b"\2" + bytes(16) + b"\2" + partition + b"\0\0"
+    assert decode_response(BY_ID, exact(seed))[1]
+    return Target(run, [seed])

@@ -1,0 +1,210 @@
+"""Targets that read records."""
+
+import asyncio
+import io
+import json
+import math
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+
+import fastavro
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from sketchd.records import _text
+from sketchd.records.decoder import Decoder
+from sketchd.records.formats.avro import AvroTranscoder
+from sketchd.records.formats.schemas import Schema
+from sketchd.records.paths import FieldPath
+from sketchd.records.rejections import Rejected
+from sketchd.records.settings import StreamSettings, Transform
+from sketchd.records.where import Where
+from streamsketch import Items
+from tests.fuzz.target import SEPARATOR, Target, batch_from, exact, pieces
+from tests.sketchd.records.formats.test_avro import EVERYTHING
+from tests.support.json_reference import assert_scans_as_the_library_decodes
+from tests.support.records import NOW, batch_of, reasons, texts
+from tests.support.registry import Registry
+from tests.support.serializers import serialize, shop_events
+
+DOCUMENTS = [
+    '{"a":{"b":{"c":-1.50e3}},"b":[true,{"a":null}],"c":["é日😀\\/\\"\\u00e9\\ud83d\\ude00",0]}'.encode(),
+    b'{ "a.b" : 9007199254740993, "a":[{"b":[1,2]},{"b":[]}], "\\u00e9":false, "":"%s" }'
+    % (b"x" * 70),
+    b'[{"a":[[[[0.001]]]]},"\\n"]',
+]
+ACCESS_LINE = (
+    b'192.0.2.1 - ann [17/May/2015:10:05:03 +0000] "GET /a?b HTTP/1.1" 200 7 "-" "A \\"b\\""'
+)
+TEXT_FORMATS = {
+    "logfmt": ({"format": "logfmt"}, ["a", "b.c"], b'a=1 b.c="x \\"y\\" \\u00e9" flag'),
+    "csv": ({"format": "csv", "csv": {"columns": ["a", "b"]}}, ["a", "b"], b'1,"x,""y"""'),
+    "combined_log": ({"format": "combined_log"}, ["path", "time", "bytes", "agent"], ACCESS_LINE),
+    "text": ({"format": "text"}, ["line"], "né\r\n".encode()),
+    "regex": ({"format": {"regex": r"(?P<a>\w+) (?P<b>.)?"}}, ["a", "b"], "ab é".encode()),
+}
+
+
+def decoder_of(paths, **stream):
+    return Decoder("fuzz", StreamSettings.model_validate(stream), paths)
+
+
+def examine(decoder, paths, batch):
+    """Every column must be sound UTF-8 with a value for each row, and every rejection explained."""
+    records = decoder.decode(batch, NOW)
+    for column in [*map(records.column, paths), records.key(paths)]:
+        assert len(texts(column)) == len(batch)
+    for row, reason in enumerate(reasons(records)):
+        assert reason is None or records.cause(row)
+    return records
+
+
+def decoding(paths, seeds, **stream):
+    decoder = decoder_of(paths, **stream)
+    return Target(lambda data: examine(decoder, paths, batch_from(data)), seeds)
+
+
+def items_from(data):
+    items = Items(pieces(data))
+    return Items._trusted(exact(items.data), items.starts, items.ends)
+
+
+def json_scanner():
+    def run(data):
+        values = pieces(data)
+        # The second time round, the scanner's guesses are in play and the records are at the end.
+        assert_scans_as_the_library_decodes([*values, b" " * (len(data) % 300), *values])
+
+    return Target(run, [*DOCUMENTS, SEPARATOR.join(DOCUMENTS)])
+
+
+def times():
+    epoch = datetime(1970, 1, 1, tzinfo=UTC)
+    plain = re.compile(
+        rb"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-]\d\d:[0-5]\d)"
+    )
+
+    def run(data):
+        items = items_from(data)
+        written = np.full(len(items), NOW)
+        _text.times(items, pieces(data)[0], len(data) % 4 * 3, written)
+        for text, time, state in zip(items, *_text.times(items, b"", -1, written), strict=True):
+            if plain.fullmatch(text) and text >= b"1970":
+                expected = None
+                with suppress(ValueError):
+                    moment = datetime.fromisoformat(text.decode())
+                    expected = -((epoch - moment) // timedelta(milliseconds=1))
+                assert (None if state else time) == expected
+
+    seeds = [b"1431857103.25", b"2016-02-29T10:05:03.123+02:00", b"17/May/2015:10:05:03 +0000"]
+    return Target(run, [*seeds, b"%a %b %e %I:%M %p %j %y %f %F %T\x1eSun May 17 10:05 PM"])
+
+
+def numbers():
+    decimal = re.compile(rb"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
+
+    def run(data):
+        for text, number in zip(pieces(data), _text.numbers(items_from(data)), strict=True):
+            expected = float(text) if decimal.fullmatch(text) else math.inf
+            assert number == expected if math.isfinite(expected) else math.isnan(number)
+
+    return Target(run, [b"-12.5e-3", b"9007199254740993", b"0." + b"3" * 800])
+
+
+def paths():
+    adapter = TypeAdapter(FieldPath)
+
+    def run(data):
+        with suppress(ValidationError):
+            valid = [adapter.validate_python(piece) for piece in pieces(data)[:3]]
+            assert_scans_as_the_library_decodes(DOCUMENTS, valid)
+            examine(decoder_of(valid, envelope="debezium"), valid, batch_of(DOCUMENTS, DOCUMENTS))
+
+    return Target(run, [b"a.b.c\x1eb[1].a", b'a[*].b[*]\x1e["a.b"]', b"$key.c[*]\x1e$headers.x"])
+
+
+def derived():
+    fields = {name: {"from": "line", "transform": name} for name in Transform.__args__}
+    fields["parameter"] = {"from": "line", "url_param": "q", "default": "none"}
+    fields["pattern"] = {"from": "line", "regex": r"/(\w\C?)"}
+    decoder, needle = decoder_of([*fields, "line"], format="text", fields=fields), "example.org"
+    tests = {"eq": str.__eq__, "prefix": str.startswith, "suffix": str.endswith}
+    wheres = {name: Where.model_validate({"line": {name: needle}}) for name in tests}
+
+    def run(data):
+        records = examine(decoder, [*fields], batch_from(data))
+        lines = texts(records.column("line"))
+        assert texts(records.column("lower")) == [line and line.lower() for line in lines]
+        for name, test in tests.items():
+            expected = [test(line or "", needle) for line in lines]
+            assert records.matches(wheres[name], {}).tolist() == expected
+
+    url = b"https://ann@[::1]:80/p/%s?a&q=caf%%C3%%A9#top" % (b"X" * 40)
+    return Target(
+        run, [url, "Ann <a@Bücher.de>".encode(), b"example.org\x1e2001:db8::1\x1e10.0.0.1"]
+    )
+
+
+def keys_and_headers():
+    paths = ["$key", "$key.a.b", "$headers.id"]
+    decoder = decoder_of(paths)
+
+    def run(data):
+        keys = pieces(data)
+        records = examine(decoder, paths, batch_of([{}] * len(keys), keys, keys))
+        expected = [key.decode(errors="backslashreplace") for key in keys]
+        assert texts(records.column("$key")) == expected
+
+    return Target(run, [b"\x04\x02k\x01\x04id\x06\xffab", *DOCUMENTS])
+
+
+def envelopes():
+    change = b'{"op":"d","before":{"t":1431857103,"a":[1,"\\n"]},"after":{"t":"2015-05-17 10:05"}}'
+    seeds = [change + SEPARATOR + b'{"schema":{},"payload":%s}' % change.replace(b'"d"', b'"u"')]
+    time = {"field": "t", "timezone": "Europe/Paris"}
+    return decoding(["a[*]", "$before.t", "$op"], seeds, envelope="debezium", time=time)
+
+
+def text_format(name):
+    stream, paths, seed = TEXT_FORMATS[name]
+    return decoding(paths, [seed, seed + SEPARATOR + seed], **stream)
+
+
+def avro():
+    transcoder = AvroTranscoder(
+        Schema("AVRO", json.dumps(EVERYTHING), {}), {"text", "children"}, 20
+    )
+
+    def run(data):
+        items = items_from(data)
+        for payload, text, reason in zip(items, *transcoder.to_json(items, items), strict=True):
+            if not reason:
+                json.loads(text.decode(errors="replace"))
+            with suppress(Rejected):
+                json.loads(transcoder.whole(payload, b"").decode(errors="replace"))
+
+    leaf = {"flag": True, "count": -5, "single": 0.1, "double": 1e300, "text": "é\n", "blob": b"ab"}
+    leaf |= {"day": date(2024, 2, 29), "price": Decimal("1.5"), "total": Decimal(-7), "kind": "A"}
+    leaf |= {"kinds": {"k": "B"}, "children": []}
+    fastavro.schemaless_writer(seed := io.BytesIO(), EVERYTHING, leaf | {"children": [leaf]})
+    return Target(run, [seed.getvalue()])
+
+
+def schema_framing():
+    """Schemas of all three kinds are fetched once; any other id is then unknown."""
+    paths, seeds = ["user.id", "url", "amount", "tags[*]"], []
+    with Registry() as registry:
+        for kind in ("avro", "protobuf", "json"):
+            seeds += [each["value"] for each in serialize(kind, registry.url, shop_events(2, NOW))]
+        decoder = decoder_of(paths, format="json", schema_registry=registry.url)
+
+        async def learn():
+            await decoder.prepare(batch_of(seeds))
+            await decoder.close()
+
+        asyncio.run(learn())
+    assert not any(reasons(decoder.decode(batch_of(seeds), NOW)))
+    in_header = b"\x02\x22__value_schema_id\x0a" + seeds[0][:5]
+    return Target(lambda data: examine(decoder, paths, batch_from(data)), [*seeds, in_header])

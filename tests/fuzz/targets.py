@@ -1,0 +1,24 @@
+"""Every target, by name, as a function that sets it up."""
+
+from functools import partial
+
+from tests.fuzz import files, kafka, records, stored
+
+TARGETS = {
+    "json": records.json_scanner,
+    "times": records.times,
+    "numbers": records.numbers,
+    "paths": records.paths,
+    "derived": records.derived,
+    "keys-and-headers": records.keys_and_headers,
+    "envelopes": records.envelopes,
+    **{name: partial(records.text_format, name) for name in records.TEXT_FORMATS},
+    "avro": records.avro,
+    "schema-framing": records.schema_framing,
+    "record-batches": kafka.record_batches,
+    "fetch-responses": kafka.fetch_responses,
+    "config": files.config,
+    "text-files": files.text_files,
+    "checkpoint": stored.checkpoint,
+    **{f"sketch-{name}": partial(stored.sketch, name) for name in stored.SKETCHES},
+}
