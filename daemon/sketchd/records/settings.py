@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sketchd.records.formats.settings import FormatSettings
-from sketchd.records.paths import DEBEZIUM_FIELDS, FieldPath, is_repeated, special
+from sketchd.records.paths import DEBEZIUM_FIELDS, FieldPath, flat_name, is_repeated, special
 from sketchd.records.patterns import Pattern
 from sketchd.records.where import Text
-from sketchd.settings import MINUTE, Duration, SettingError, Settings, as_list
+from sketchd.settings import MINUTE, Duration, SettingError, Settings, as_list, did_you_mean
 
 TIME_DIRECTIVES = "YymdejHIMSfpbBhaAzZFT%"
 
@@ -146,6 +146,11 @@ class StreamSettings(FormatSettings):
         parts = special(path)
         if parts and parts[0] in DEBEZIUM_FIELDS and self.envelope != "debezium":
             raise SettingError(f"{parts[0]} needs `envelope: debezium` on its stream", *key)
+        known = self.known_fields()
+        if known is None or parts or path in self.fields or flat_name(path) in known:
+            return
+        hint = did_you_mean(path, [*known, *self.fields])
+        raise SettingError(f"the stream's format has no field {path}: {hint}", *key)
 
     def lineage(self, path: str) -> tuple[str, list[str]]:
         """The undecorated field behind a path, and the derived fields that lead from it."""

@@ -117,6 +117,7 @@ def test_derived_fields_chain_hide_their_source_and_follow_lists():
         ({"time": {"field": "t", "format": "%Y %Q"}}, "%Q is not a time directive"),
         ({"time": {"field": "t", "format": "yyyy-MM-dd"}}, "must read a date"),
         ({"time": {"field": "t", "format": "%F", "unit": "s"}}, "remove one"),
+        ({"format": "combined_log", "time": "times"}, "no field times: did you mean time"),
         ({"topics": "a b"}, "not a topic name"),
         ({"topics": ["a", "a"]}, "twice"),
     ],

@@ -54,9 +54,9 @@ def test_common_times_need_no_format(value, expected):
 
 @pytest.mark.parametrize(
     "value",
-    ["", "soon", True, [], -5, 10**19, "1e5x", "1.", "2015-02-29", "2015-13-01", "2015-05-17T24:00:00",
+    ["", "soon", True, [], -5, 10**19, "1e5x", "1.", "2015-02-29", "2015-13-01",
      "2015-05-17T10:05:03+25:00", "2015-05-17T10:05:03Zx", "2015-05-17:10:05:03", "1969-12-31",
-     "0001-01-01T00:00:00Z"],
+     "0001-01-01T00:00:00Z", "2015-05-17T24:00:00"],
 )  # fmt: skip
 def test_what_is_not_a_time_is_rejected(value):
     assert read(value) == "invalid_time"
