@@ -113,8 +113,10 @@ class Kafka:
 
     def leaders(self, topic):
         """The leading broker's node id, by partition; empty if the topic does not exist."""
-        partitions = self.admin.list_topics(topic, timeout=PATIENCE).topics[topic].partitions
-        return {number: partition.leader for number, partition in partitions.items()}
+        return {number: partition.leader for number, partition in self.partitions(topic).items()}
+
+    def partitions(self, topic):
+        return self.admin.list_topics(topic, timeout=PATIENCE).topics[topic].partitions
 
     def starts(self, topic):
         return self._offsets(topic, OffsetSpec.earliest())

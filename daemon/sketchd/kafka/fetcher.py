@@ -173,9 +173,11 @@ class Fetcher:
         served, out_of_range, more = set(), [], False
         for feed, (topic, number, offset) in zip(feeds, wanted, strict=True):
             answer = answers.get((topic, number))
-            if answer is None or feed.fetched != offset or not self._assignment.holds(feed):
+            if feed.fetched != offset or not self._assignment.holds(feed):
                 continue
-            if answer.error == _OUT_OF_RANGE:
+            if answer is None:
+                feed.answered()  # A broker that enforces a quota answers with nothing.
+            elif answer.error == _OUT_OF_RANGE:
                 out_of_range.append(feed)
             elif answer.error:
                 feed.fail(explain_code(answer.error))
@@ -202,13 +204,15 @@ class Fetcher:
             if answer.aborted:
                 _wire.hide_aborted(records, answer.aborted)
             self._backlog.add(feed, records, end)
+            self._assignment.ends[feed.partition] = max(end, answer.last_stable_offset)
         elif verdict == _wire.OLD_FORMAT:
             raise NeedsFallback(f"{feed.partition.topic} holds records from before Kafka 0.11")
         elif verdict == _wire.DAMAGED:
             self._skip_damaged(feed, answer.records[size:], answer.last_stable_offset)
 
     def _skip_damaged(self, feed: Feed, records: Bytes, log_end: int) -> None:
-        # The damage may have been done on the way here, so it has to be seen twice.
+        # It has to be seen twice: the damage may have been done on the way here, and a new batch
+        # can lie past the high watermark, which the broker notes before it reads.
         if feed.doubted != feed.fetched:
             feed.doubted = feed.fetched
             return

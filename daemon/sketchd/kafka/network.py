@@ -67,6 +67,10 @@ class Network:
             return
         self._log(trouble)
 
+    def forget(self, source: Hashable) -> None:
+        """Drop the trouble of something that has closed, which is no sign of recovery."""
+        self._troubles.pop(source, None)
+
     def _log(self, trouble: str | None) -> None:
         now = time.monotonic()
         if trouble and now >= self._logged.get(trouble, 0):

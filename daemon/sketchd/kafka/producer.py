@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections import Counter, deque
 from functools import partial
 
@@ -23,6 +24,8 @@ _BATCH_BYTES = 900_000
 _RECORD_OVERHEAD = 16
 _ACK_WAIT_MS = 10_000
 _RETRY_SECONDS = 0.5
+_METADATA_SECONDS = 30
+"""How long partitions added to a topic may go unnoticed."""
 _LOG_EVERY = 1000
 _REFUSALS = {
     2: "the topic is compacted and the record has no key",
@@ -62,6 +65,7 @@ class Producer:
         self._queued_bytes = 0
         self._progress = asyncio.Event()
         self._turn = 0
+        self._look_again: dict[str, float] = {}
 
     async def send(self, topic: str, batch: RawBatch, rows: Ints) -> None:
         """Queue a copy of these rows, once the buffer has room. If cancelled, it queues none."""
@@ -87,7 +91,7 @@ class Producer:
         """Stop at once. What was not flushed may not have arrived."""
         await stop(self._tasks.values())
         for topic in self._waiting:
-            self._network.report((self, topic), None)
+            self._network.forget((self, topic))
 
     async def _await_progress(self) -> None:
         for task in self._tasks.values():
@@ -112,6 +116,9 @@ class Producer:
     async def _deliver(self, batch: RawBatch) -> None:
         """One chunk of each partition is in flight at a time, so a retry keeps the order."""
         topic = batch.topic
+        if time.monotonic() >= self._look_again.get(topic, 0):
+            self._look_again[topic] = time.monotonic() + _METADATA_SECONDS
+            await self._recover(topic, None)
         while not (known := self._network.topics.get(topic)) or not known.leaders:
             await self._recover(topic, known and explain_code(known.error))
         self._turn += 1

@@ -61,7 +61,7 @@ class Reader:
 
     async def close(self) -> None:
         await self._path.close()
-        self._assignment.network.report(self._assignment, None)
+        self._assignment.network.forget(self._assignment)
 
     def _fall_back(self, reason: str) -> None:
         log.warning("Reading through getmany, which takes several times the CPU", reason=reason)
