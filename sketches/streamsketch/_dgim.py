@@ -94,7 +94,10 @@ class DGIM(Sketch):
         if array.size and array.dtype.kind not in "iu":
             raise TypeError(f"times are integers, not {array.dtype}")
         self._buckets.update(
-            array.astype(np.int64, copy=False), as_weights(weights), _within_range(watermark), MAX_WEIGHT
+            array.astype(np.int64, copy=False),
+            as_weights(weights),
+            _within_range(watermark),
+            MAX_WEIGHT,
         )
 
     def estimate(self, now: int, length: int | None = None) -> Estimate:

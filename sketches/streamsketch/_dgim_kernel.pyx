@@ -16,7 +16,7 @@ from streamsketch._weights cimport check_weights
 
 cdef enum:
     MOST_PENDING = 1024  # ticks held exactly; past that, the oldest settle early
-    SLACK = 64  # with a quarter of the buckets, how many may be added between compactions
+    SLACK = 64  # with half the buckets, how many may be added between compactions
 
 cdef int64_t FURTHEST = <int64_t>1 << 60
 
@@ -26,7 +26,7 @@ cdef struct Bucket:
 
 
 cdef inline size_t limit_after(size_t size) noexcept nogil:
-    return size + size // 4 + SLACK
+    return size + size // 2 + SLACK
 
 
 cdef inline void absorb(Bucket *into, const Bucket *other) noexcept nogil:
@@ -68,21 +68,26 @@ cdef class Buckets:
         self.room = room
         return 0
 
-    cdef inline int64_t tick_start(self, int64_t time) noexcept nogil:
-        if self.tick == 1:
-            return time
-        cdef int64_t into = time % self.tick
-        return time - into - (self.tick if into < 0 else 0)
+    cdef inline int64_t tick_of(self, int64_t time) noexcept nogil:
+        return time if self.tick == 1 else time // self.tick - (time % self.tick < 0)
 
-    cdef inline size_t locate(self, int64_t start, size_t hint) noexcept nogil:
-        """The first bucket that ends at ``start`` or later. Most often it follows the hint."""
+    cdef inline bint ends_before(self, const Bucket *first, const Bucket *second) noexcept nogil:
+        return self.tick_of(first.last) < self.tick_of(second.last)
+
+    cdef inline bint follows(self, size_t at, int64_t start) noexcept nogil:
+        """Whether this is the place of the first bucket that ends at ``start`` or later."""
+        return (at == self.size or at < self.size and self.buckets[at].last >= start) and (
+            at == 0 or self.buckets[at - 1].last < start
+        )
+
+    cdef inline size_t locate(self, int64_t start, size_t near, int64_t ticks_on) noexcept nogil:
+        """That place. Busy traffic has a bucket for each tick; quiet traffic comes in order."""
         cdef size_t at = 0, left = self.size, half
-        if hint < self.size:
-            hint += self.buckets[hint].last < start
-        if (hint == self.size or self.buckets[hint].last >= start) and (
-            hint == 0 or self.buckets[hint - 1].last < start
-        ):
-            return hint
+        if self.follows(near + ticks_on, start):
+            return near + ticks_on
+        near += near < self.size and self.buckets[near].last < start
+        if self.follows(near, start):
+            return near
         while left > 1:
             half = left >> 1
             at += half & -<size_t>(self.buckets[at + half - 1].last < start)
@@ -141,7 +146,7 @@ cdef class Buckets:
                double heaviest):
         cdef Py_ssize_t i, n = times.shape[0]
         cdef bint weighted = weights is not None
-        cdef int64_t start = FURTHEST + 1
+        cdef int64_t start = FURTHEST + 1, tick = 0, previous
         cdef size_t at = self.size
         cdef Bucket record = Bucket(0, 0, 1)
         if weighted:
@@ -157,8 +162,9 @@ cdef class Buckets:
                     if record.weight == 0:
                         continue
                 if not start <= record.last < start + self.tick:
-                    start = self.tick_start(record.last)
-                    at = self.locate(start, at)
+                    previous, tick = tick, self.tick_of(record.last)
+                    start = tick * self.tick
+                    at = self.locate(start, at, tick - previous)
                     if at == self.size or self.buckets[at].first >= start + self.tick:
                         self.insert(at, record)
                         if self.size == self.limit:
@@ -173,7 +179,7 @@ cdef class Buckets:
         cdef int64_t overlap
         cdef Bucket *bucket
         cdef size_t i
-        for i in range(self.locate(after + 1, 0), self.size):
+        for i in range(self.locate(after + 1, 0, 0), self.size):
             bucket = self.buckets + i
             overlap = min(bucket.last, until) - max(bucket.first - 1, after)
             if overlap > bucket.last - bucket.first:
@@ -193,7 +199,7 @@ cdef class Buckets:
                 bucket, i = self.buckets + i, i + 1
             else:
                 bucket, j = other.buckets + j, j + 1
-            if both.size and both.buckets[both.size - 1].last >= self.tick_start(bucket.last):
+            if both.size and not self.ends_before(both.buckets + both.size - 1, bucket):
                 absorb(both.buckets + both.size - 1, bucket)
             else:
                 both.insert(both.size, bucket[0])
@@ -234,5 +240,5 @@ cdef class Buckets:
             if not (-FURTHEST <= bucket.first <= bucket.last <= FURTHEST
                     and 0 < bucket.weight < INFINITY):
                 raise ValueError("a bucket is out of range")
-            if i and self.buckets[i - 1].last >= self.tick_start(bucket.last):
+            if i and not self.ends_before(bucket - 1, bucket):
                 raise ValueError("the buckets are out of order")

@@ -60,6 +60,9 @@ class CountSettings(PaneSettings, BoundedSettings):
 
     @model_validator(mode="after")
     def _check_algorithm(self) -> Self:
+        unused = "panes" if self.algorithm == "dgim" else "lateness"
+        if unused in self.model_fields_set:
+            raise SettingError(f"{self.algorithm} has no {unused}: remove the key", unused)
         if self.algorithm == "morris" and self.weight is not None:
             raise SettingError("morris counts records and cannot sum: use dgim", "weight")
         if self.algorithm == "morris" and self._counts_records:
