@@ -85,7 +85,8 @@ class BJKST(Sketch):
         if complete := [sample.size for sample in self._samples if not _threshold(sample)]:
             # The largest is short only if tokens collided in every copy.
             each = 1 - (1 - confidence) ** (1 / len(complete))
-            return Estimate(*[float(max(complete))] * 2, most_items(max(complete), each))
+            seen = max(complete)
+            return Estimate(float(seen), float(seen), most_items(seen, each))
         least = self.capacity + 1.0
         value = max(least, median(each.size * 2.0 ** _threshold(each) for each in self._samples))
         return Estimate(value, max(least, value / spread), value * spread)

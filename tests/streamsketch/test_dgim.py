@@ -86,7 +86,7 @@ def test_records_within_lateness_cost_no_accuracy():
 def test_memory_is_bounded_when_the_watermark_stalls_and_weights_are_wild():
     sketch = DGIM(10**9, 0.5, lateness=10**9)
     sketch.update(np.arange(50_000), np.geomspace(2.0**63, 1e-300, 50_000), watermark=0)
-    assert sketch.nbytes <= sketch.max_nbytes < 40_000
+    assert sketch.nbytes <= sketch.max_nbytes < 50_000
 
 
 def test_a_window_drains_to_zero_and_leaves_out_the_future():

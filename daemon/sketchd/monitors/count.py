@@ -72,7 +72,7 @@ class CountSettings(PaneSettings, BoundedSettings):
     def check(self, surroundings: Surroundings) -> None:
         if self._counts_records and surroundings.shards > 1:
             raise SettingError(
-                "shards read apart, so the stream has no last records: use a duration, or one shard",
+                "shards read apart, so no records are the last: use a duration, or one shard",
                 "windows",
             )
 
