@@ -1,0 +1,57 @@
+"""A snapshot as plain JSON data, for the API, the status page and ``replay``."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sketchd.monitors.series import Sample
+from sketchd.serve.snapshot import MonitorReport, Snapshot
+
+
+def as_json(snapshot: Snapshot) -> dict[str, Any]:
+    return {
+        "time": snapshot.time,
+        "monitors": [monitor_as_json(monitor) for monitor in snapshot.monitors],
+        "health": [_series(sample) for sample in snapshot.health],
+        "rejections": [_plain(rejection._asdict()) for rejection in snapshot.rejections],
+    }
+
+
+def monitor_as_json(monitor: MonitorReport) -> dict[str, Any]:
+    return {
+        "name": monitor.name,
+        "type": monitor.kind,
+        "description": monitor.description,
+        "streams": [*monitor.streams],
+        "guarantee": monitor.guarantee,
+        "ready": monitor.ready,
+        "series": [_series(sample) for sample in monitor.samples],
+        "details": _plain(monitor.details),
+    }
+
+
+def _series(sample: Sample) -> dict[str, Any]:
+    series = {"name": sample.family.name, "labels": {**sample.labels}}
+    if sample.bounds is None:
+        return {**series, "value": _number(sample.value)}
+    value, lower, upper = map(_number, (sample.value, *sample.bounds))
+    return {**series, "value": value, "lower": lower, "upper": upper}
+
+
+def _number(value: float) -> float | None:
+    """JSON has no infinity and no NaN."""
+    if not math.isfinite(value):
+        return None
+    return int(value) if abs(value) < 2**53 and value == int(value) else float(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain(value.tolist())
+    return _number(value) if isinstance(value, float) else value
