@@ -1,0 +1,66 @@
+"""The ``sketchd`` command. Each subcommand imports what it needs when it runs."""
+
+import os
+import sys
+from enum import StrEnum
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from sketchd import logs
+from sketchd.cli.check import check
+from sketchd.cli.init import init
+from sketchd.cli.replay import replay
+from sketchd.cli.run import run
+from sketchd.errors import SketchdError
+from sketchd.terminal import printable
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+app.command()(check)
+app.command()(replay)
+app.command()(init)
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sketchd {version('sketchd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    log_level: Annotated[
+        LogLevel, typer.Option(envvar="SKETCHD_LOG_LEVEL", case_sensitive=False)
+    ] = LogLevel.INFO,
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Kafka topics in, Prometheus metrics with error bounds out."""
+    logs.configure(log_level)
+
+
+def main() -> None:
+    # NumPy would start a thread for each core, for linear algebra that sketchd never does.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="sketchd")
+    except SketchdError as error:
+        for line in str(error).split("\n"):
+            print(printable(line), file=sys.stderr)
+        sys.exit(error.exit_code)

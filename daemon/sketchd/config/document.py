@@ -148,7 +148,7 @@ class _Composer:
         if len(key) > _DEEPEST:
             raise _Unreadable(Problem(self.line, (), f"nested more than {_DEEPEST} levels deep"))
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, key)
+            return self._alias(str(event.anchor), key)
         node = Node(self.line, None)
         if event.tag is not None and event.tag not in _TEXT_TAGS:
             self._fault(node, key, f"a value that starts with ! is a YAML tag: {_QUOTE_IT}")

@@ -168,7 +168,7 @@ def _set_aside(place: _Place) -> Problem:
 
 
 def _explain_all(errors: list[tuple[ErrorDetails, _Place]]) -> list[Problem]:
-    problems = []
+    problems: list[Problem] = []
     wanted: dict[Key, tuple[_Place, list[str]]] = {}
     for error, place in errors:
         if place.node.faulty or _is_echo(error, place):

@@ -14,7 +14,7 @@ from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
 from streamsketch._arrays import Bytes
 
-_PRIMITIVES = {
+_PRIMITIVES: dict[str, list[int]] = {
     "null": [Op.NULL_],
     "boolean": [Op.BOOLEAN],
     "int": [Op.LONG],

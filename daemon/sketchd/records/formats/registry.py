@@ -7,7 +7,7 @@ import base64
 import ssl
 import uuid
 from http import HTTPStatus
-from typing import Any
+from typing import TypeVar
 from urllib.parse import quote
 
 import aiohttp
@@ -20,6 +20,8 @@ from sketchd.records.formats.schemas import Schema
 from sketchd.records.formats.settings import RegistrySettings
 
 log = structlog.get_logger()
+
+Shape = TypeVar("Shape")
 
 _TIMEOUT = aiohttp.ClientTimeout(total=15, sock_connect=5)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
@@ -177,7 +179,7 @@ class Registry:
         return {"Authorization": f"Bearer {token}"} if token else {}
 
 
-def _parsed(body: bytes, shape: Any) -> Any:
+def _parsed(body: bytes, shape: type[Shape]) -> Shape | None:
     try:
         return msgspec.json.decode(body, type=shape)
     except (ValueError, RecursionError):

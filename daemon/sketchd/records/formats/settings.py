@@ -125,6 +125,13 @@ class RegistrySettings(Settings):
         return self
 
 
+RegistryOption = Annotated[
+    RegistrySettings | None,
+    BeforeValidator(
+        lambda written: {"url": written} if isinstance(written, str | list) else written,
+        json_schema_input_type=str | RegistrySettings | None,
+    ),
+]
 FormatName = Literal["json", "avro", "protobuf", "logfmt", "csv", "combined_log", "text"]
 
 
@@ -136,13 +143,7 @@ class FormatSettings(Settings):
     """How each record's value is encoded: a format's name, or `{regex: PATTERN}`."""
     csv: CsvSettings | None = None
     """The columns, for `format: csv`."""
-    schema_registry: Annotated[
-        RegistrySettings | None,
-        BeforeValidator(
-            lambda written: {"url": written} if isinstance(written, str | list) else written,
-            json_schema_input_type=str | RegistrySettings | None,
-        ),
-    ] = None
+    schema_registry: RegistryOption = None
     """The registry of Avro, Protobuf or JSON Schema records: its address, or a mapping."""
     max_depth: int = Field(100, ge=1, le=400)
     """A record nested more deeply than this is rejected."""

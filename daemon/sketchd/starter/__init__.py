@@ -1,0 +1,1 @@
+"""`sketchd init`: sample some records, work out what they are, and write a configuration."""
