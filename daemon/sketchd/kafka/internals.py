@@ -133,6 +133,10 @@ def _by_partition(response: Any) -> dict[Partition, Any]:
     return {Partition(topic, row[0]): row for topic, rows in response.topics for row in rows}
 
 
+def _errors(response: Any) -> dict[Partition, int]:
+    return {partition: row[1] for partition, row in _by_partition(response).items()}
+
+
 class Connection:
     """One logged-in connection. Deadlines are the caller's; error codes are returned."""
 
@@ -183,15 +187,35 @@ class Connection:
 
     async def commit(self, group: str, offsets: Mapping[Partition, int]) -> dict[Partition, int]:
         request = OffsetCommitRequest(group, _NONE, "", _NONE, _by_topic(offsets, ""))
-        response = await self._socket.send(request)
-        return {partition: row[1] for partition, row in _by_partition(response).items()}
+        return _errors(await self._socket.send(request))
 
     async def produce(
-        self, batches: Mapping[Partition, bytes], wait_ms: int
+        self, topic: str, batches: Mapping[int, Bytes], wait_ms: int
     ) -> dict[Partition, int]:
-        request = ProduceRequest(None, _ALL_REPLICAS, wait_ms, _by_topic(batches))
-        response = await self._socket.send(request)
-        return {partition: row[1] for partition, row in _by_partition(response).items()}
+        """As aiokafka's own send, but without its encoder, which copies each batch nine times."""
+        connection = self._socket
+        if not self.is_open:
+            raise KafkaConnectionError
+        request = ProduceRequest(None, _ALL_REPLICAS, wait_ms, [(topic, [])])
+        request = request.prepare(connection._versions)
+        correlation = connection._next_correlation_id()
+        head = request.build_request_header(correlation, "sketchd").encode() + request.encode()
+        head = head[:-4] + Int32.encode(len(batches))  # In place of the empty array's length.
+        size = len(head) + sum(8 + len(batch) for batch in batches.values())
+        response = asyncio.get_running_loop().create_future()
+        connection._requests.append((correlation, request, response))
+        writer = connection._writer
+        writer.write(Int32.encode(size) + head)
+        try:
+            for number, batch in batches.items():
+                writer.write(struct.pack(">ii", number, len(batch)))
+                writer.write(batch.data)
+                await writer.drain()
+            return _errors(await response)
+        finally:
+            # Nothing will wait for it if a write has failed.
+            if not response.cancel() and not response.cancelled():
+                response.exception()
 
     def fetch_version(self, by_id: bool) -> int | None:
         """The version in which to fetch, if this broker speaks one that sketchd does."""
