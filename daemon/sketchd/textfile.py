@@ -9,6 +9,7 @@ import codecs
 import gzip
 import io
 import sys
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
@@ -83,9 +84,11 @@ def read_lines(path: Path | str) -> Iterator[Items]:
 
 def read_keys(path: Path | str) -> Iterator[Items]:
     """The keys of a list, one a line. ``# note`` is a comment, but ``#tag`` is a key."""
+    is_empty, warned = True, False
     for first_line, block in _whole_lines(_recoded(path, _blocks(path)), LONGEST_KEY + 1):
         if error := _utf8_error(path, block, first_line):
             raise error
+        warned = warned or _warn_of_loose_accents(path, block)
         if (nul := block.find(0)) >= 0:
             cause = "this is not text (it holds a zero byte): save the list as UTF-8"
             raise TextError(path, cause, first_line + block.count(b"\n", 0, nul))
@@ -98,7 +101,10 @@ def read_keys(path: Path | str) -> Iterator[Items]:
         if b"#" in block:
             keys = keys[(keys.data[keys.starts] != ord("#")) | (keys.data[keys.starts + 1] > 32)]
         if len(keys):
+            is_empty = False
             yield keys
+    if is_empty:
+        log.warning("the key list is empty", file=str(path))
 
 
 def decode_text(data: bytes, path: Path) -> str:
@@ -106,6 +112,7 @@ def decode_text(data: bytes, path: Path) -> str:
     recoded = b"".join(_recoded(path, [data])).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if error := _utf8_error(path, recoded, 1):
         raise error
+    _warn_of_loose_accents(path, recoded)
     return recoded.decode("utf-8-sig")
 
 
@@ -216,6 +223,14 @@ def _utf8_error(path: Path | str, block: bytes, first_line: int) -> TextError | 
         cause = "the text is not UTF-8, and may be in a legacy code page: save the file as UTF-8"
         return TextError(path, cause, first_line + block.count(b"\n", 0, error.start))
     return None
+
+
+def _warn_of_loose_accents(path: Path | str, block: bytes) -> bool:
+    """Values are compared byte for byte, and records seldom have their accents apart."""
+    if block.isascii() or unicodedata.is_normalized("NFC", block.decode()):
+        return False
+    log.warning("the text is not in Unicode form NFC, so é may not match é", file=str(path))
+    return True
 
 
 def _split(block: bytes) -> Items:

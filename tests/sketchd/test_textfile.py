@@ -91,6 +91,15 @@ def test_a_record_that_is_not_utf8_is_passed_on_with_a_warning(saved):
     assert "list.txt:2: the text is not UTF-8" in logs[0]["cause"]
 
 
+@pytest.mark.parametrize(
+    ("text", "warnings"), [("café", []), ("cafe\u0301", ["NFC"]), ("# none yet", ["empty"])]
+)
+def test_a_list_that_may_match_nothing_draws_a_warning(saved, text, warnings):
+    with capture_logs() as logs:
+        flat(read_keys(saved(text.encode())))
+    assert all(word in each["event"] for word, each in zip(warnings, logs, strict=True))
+
+
 def test_an_endless_line_is_cut_and_the_next_is_whole(saved, monkeypatch):
     monkeypatch.setattr(textfile, "LONGEST_LINE", 100)
     monkeypatch.setattr(textfile, "_BLOCK", 16)

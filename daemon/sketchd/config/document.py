@@ -22,6 +22,7 @@ _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _QUOTE_IT = "put the value in single quotes"
 # PyYAML's own words may quote a secret, so only these are passed on.
 _SYNTAX_FIXES = {
+    "character '`'": "a backtick is special in YAML: remove a ``` line, or quote the value",
     r"'\\t'": "YAML does not allow a tab here: use spaces",
     "unknown escape|escape sequence": "a backslash is special in double quotes: use single quotes",
     "quoted scalar": "a quote is never closed",

@@ -195,6 +195,9 @@ BAD_FILES = {
     "kafka:\n\u00a0 group_id: a": (
         "a.yaml:2: column 1 holds the invisible character U+00A0: remove it, or type a plain space"
     ),
+    "```yaml\nkafka: {}\n```": (
+        "a.yaml:1: a backtick is special in YAML: remove a ``` line, or quote the value"
+    ),
     "anything: “a”": "a.yaml:1: anything: these quotes are typographic: type plain ones",
     'anything: "\\d+"': "a.yaml:1: a backslash is special in double quotes: use single quotes",
     'anything: "\\ud800"': "a.yaml:1: anything: the value is not valid Unicode",
