@@ -13,6 +13,7 @@ from structlog.testing import capture_logs
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import KafkaUnavailable
+from tests.support.daemon import Daemon
 from tests.support.reading import Reading
 from tests.support.secure_kafka import (
     KEY_PASSWORD,
@@ -196,3 +197,27 @@ async def test_read_on_the_topic_and_the_group_is_all_that_is_needed(secure, con
         with contextlib.suppress(KafkaUnavailable):
             await cluster.commit(offsets)
     assert secure.committed("guarded", topic) == {0: 5}
+
+
+def test_the_daemon_names_a_wrong_password_and_shows_no_secret_anywhere(secure, tmp_path):
+    file = tmp_path / "password"
+    file.write_text("s3cret-typo")
+    files = {"ca_file": "ca.pem", "cert_file": "client.pem", "key_file": "client.key"}
+    tls = {key: str(secure.directory / name) for key, name in files.items()}
+    sasl = {"mechanism": "SCRAM-SHA-512", "username": USER, "password_file": str(file)}
+    keys = {"tls": tls | {"key_password": "${KEY_PASSWORD}"}, "sasl": sasl}
+    yaml = "streams: {events: {format: text}}\nmonitors: {lines: {type: count}}"
+    address = secure.brokers[0].addresses["LOGIN"]
+    prefix = ["env", f"KEY_PASSWORD={KEY_PASSWORD}", "SKETCHD_LOG_LEVEL=debug"]
+
+    with Daemon(tmp_path / "daemon", address, yaml, keys, prefix=prefix) as daemon:
+        daemon.wait_until(lambda: "user name or password is wrong" in daemon.get("/readyz")[1])
+        file.write_text(PASSWORD)
+        daemon.wait_for_records(len(VALUES))
+        served = [daemon.get(path)[1] for path in ("/", "/metrics", "/api/v1/monitors")]
+        daemon.stop()
+
+    assert "password is wrong" in daemon.events("Kafka is unavailable")[0]["problem"]
+    written = [path.read_bytes() for path in daemon.directory.rglob("*") if path.is_file()]
+    assert len(written) > 2
+    assert b"s3cret" not in b"".join([*written, *map(str.encode, served)])
