@@ -27,16 +27,19 @@ class Run:
         self.offline = Offline(plan_of(yaml, directory), lambda: self.now)
         self.pipeline = self.offline.pipeline
 
-    def feed(self, records, stream=None, partition=0, batch_size=10_000):
+    def batch(self, records, stream="events", partition=0):
         """A record is bytes, or a dict, which is at `now` unless it has a `ts`."""
-        stream = stream or next(iter(self.pipeline.plan.topics))
         values = [
             each if isinstance(each, bytes) else json.dumps({"ts": self.now, **each}).encode()
             for each in records
         ]
-        for start in range(0, len(values), batch_size):
-            items = Items(values[start : start + batch_size])
-            self.offline.count(stream, self.offline.batch(stream, items, partition))
+        return self.offline.batch(stream, Items(values), partition)
+
+    def feed(self, records, stream=None, partition=0, batch_size=10_000):
+        stream, records = stream or next(iter(self.pipeline.plan.topics)), list(records)
+        for start in range(0, len(records), batch_size):
+            batch = self.batch(records[start : start + batch_size], stream, partition)
+            self.offline.count(stream, batch)
         return self
 
     def restart(self):

@@ -83,3 +83,4 @@ class Server:
         self._process.wait(120)
         self._guard.kill()
         self._guard.communicate()
+        return self._process.returncode

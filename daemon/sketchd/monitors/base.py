@@ -32,6 +32,8 @@ class Monitor(ABC, Generic[SettingsT]):
 
     SETTINGS: ClassVar[type[MonitorSettings]]
     FAMILIES: ClassVar[tuple[Family, ...]]
+    UNGROUPED: ClassVar[tuple[Family, ...]] = ()
+    """Those of the families that describe the whole monitor, and so have no ``by`` labels."""
 
     filter: BloomFilter | None = None
     """A filter that other monitors' ``where`` may name."""

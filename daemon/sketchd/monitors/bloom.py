@@ -71,7 +71,8 @@ class BloomSettings(GroupedSettings):
 
 class Bloom(Monitor[BloomSettings]):
     SETTINGS = BloomSettings
-    FAMILIES = (CHECKS, KEYS, FILL, FALSE_POSITIVES)
+    UNGROUPED = (KEYS, FILL, FALSE_POSITIVES)
+    FAMILIES = (CHECKS, *UNGROUPED)
 
     filter: BloomFilter
 

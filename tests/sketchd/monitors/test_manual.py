@@ -1,40 +1,8 @@
-import random
-from typing import get_args
-
 import pytest
 
-from sketchd.monitors.catalogue import MONITOR_TYPES
+from tests.support.catalogue import RECORDS, TYPES
 from tests.support.manual import INTRODUCTION, SECTIONS, examples
-from tests.support.offline import NOW, Run
-
-TYPES = {get_args(kind.SETTINGS.model_fields["type"].annotation)[0]: kind for kind in MONITOR_TYPES}
-
-
-def shop_record(rng, number):
-    domain = rng.choice(["mail.example", "shop.example", "spam.example"])
-    user, path = rng.randrange(200), f"/p/{int(rng.paretovariate(1))}"
-    return {
-        "ts": NOW - 400 * (600 - number),
-        "seq": number,
-        "user_id": user,
-        "order_id": rng.randrange(2000),
-        "event": rng.choice(["click", "click", "purchase"]),
-        "country": rng.choice(["DE", "NO", "US"]),
-        "path": path,
-        "url": f"https://shop.example{path}",
-        "email": f"user{user}@{domain}",
-        "sender_domain": domain,
-        "amount": round(rng.lognormvariate(3, 1), 2),
-        "latency_ms": round(rng.expovariate(1 / 80)),
-        "message": f"You have won a prize, call {rng.randrange(1000)} now to claim it",
-        "lat": rng.uniform(-60, 60),
-        "lon": rng.uniform(-180, 180),
-        "rider": rng.randrange(50),
-        "driver": rng.randrange(50),
-    }
-
-
-RECORDS = [shop_record(random.Random(number), number) for number in range(600)]
+from tests.support.offline import Run
 
 
 def test_the_manual_has_a_section_for_every_type_and_for_nothing_else():

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(shell find sketches daemon -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
+BUILD_INPUTS := pyproject.toml setup.py $(KERNELS)
+
+.PHONY: demo install test lint bench accuracy fuzz reference
+
+demo: .venv/demo.installed
+	$(BIN)/sketchd demo $(ARGS)
+
+install: .venv/all.installed
+
+# Most integration tests wait on a broker, so there are more workers than cores.
+test: install
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"sketchd needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/demo.installed: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing, and compiling the kernels: this takes a minute or two."
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo]'
+	@touch $@
+
+.venv/all.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
+		--editable '.[avro,protobuf,demo,dev,bench]'
+	@touch $@ .venv/demo.installed

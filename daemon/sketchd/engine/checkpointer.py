@@ -1,0 +1,113 @@
+"""Saving shards while they go on counting."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+
+import structlog
+
+from sketchd.checkpoints.format import encode
+from sketchd.engine.outbox import Outbox
+from sketchd.engine.pipeline import Pipeline
+from sketchd.engine.worker import Worker
+from sketchd.errors import SketchdError
+from sketchd.kafka.batch import Partition
+from sketchd.kafka.cluster import Cluster, KafkaUnavailable
+from sketchd.monitors.shard import Shard
+
+log = structlog.get_logger()
+
+Save = Callable[[Shard, list[bytes]], Awaitable[None]]
+"""Stores a checkpoint's pieces durably, or raises SketchdError."""
+
+_SLICE_SECONDS = 0.01
+_FLUSH_SECONDS = 15
+_COMMIT_SECONDS = 3
+
+
+class Checkpointer:
+    def __init__(
+        self, pipeline: Pipeline, worker: Worker, outbox: Outbox, cluster: Cluster, save: Save
+    ) -> None:
+        self._pipeline = pipeline
+        self._worker = worker
+        self._outbox = outbox
+        self._cluster = cluster
+        self._save = save
+        self._turn = asyncio.Lock()
+        self._saved_changes: dict[int, int] = {}
+        self._uncommitted: dict[Partition, int] = {}
+        self.last_success = 0
+
+    async def run(self) -> None:
+        while True:
+            # In steps, so that a shortened interval takes effect at once.
+            began = time.monotonic()
+            while (left := began + self._interval - time.monotonic()) > 0:
+                await asyncio.sleep(min(left, 2))
+            await self.checkpoint()
+            await self.commit()
+
+    @property
+    def _interval(self) -> float:
+        return self._pipeline.plan.config.checkpoint.interval / 1000
+
+    async def checkpoint(self) -> bool:
+        """Save every shard that has changed. A failure is logged, and leaves counting alone."""
+        # A write goes on when its caller is cancelled, so the next one must wait for it.
+        return await asyncio.shield(self._checkpoint())
+
+    async def _checkpoint(self) -> bool:
+        async with self._turn:
+            began = self._pipeline.wall()
+            try:
+                for shard in await self._worker.call(self._freeze):
+                    await self._write(shard, began)
+            except SketchdError as error:
+                log.error("a checkpoint failed; the last one stands", cause=str(error))
+                return False
+            except Exception:
+                log.exception("a checkpoint failed; the last one stands")
+                return False
+            self.last_success = began
+            return True
+
+    def _freeze(self) -> list[Shard]:
+        return [
+            shard.copy(self._pipeline.plan.installed)
+            for shard in self._pipeline.shards.values()
+            if shard.changes != self._saved_changes.get(shard.number)
+        ]
+
+    async def _write(self, shard: Shard, now: int) -> None:
+        try:
+            await asyncio.wait_for(self._outbox.flush(), _FLUSH_SECONDS)
+        except TimeoutError:
+            raise SketchdError("Kafka has not acknowledged the forwarded records") from None
+        pieces: list[bytes] = []
+        coming = encode(shard, now)
+        while more := await self._worker.call(_some, coming):
+            pieces += more
+        await self._save(shard, pieces)
+        self._saved_changes[shard.number] = shard.changes
+        for stream in shard.streams.values():
+            self._uncommitted |= {each: at.offset for each, at in stream.track.cursors.items()}
+        log.debug("saved a checkpoint", shard=shard.number, bytes=sum(map(len, pieces)))
+
+    async def commit(self) -> None:
+        """Tell lag tools of the saved offsets. Nothing depends on it."""
+        offsets = dict(self._uncommitted)
+        if offsets and self._cluster.up:
+            with suppress(KafkaUnavailable, TimeoutError):
+                await asyncio.wait_for(self._cluster.commit(offsets), _COMMIT_SECONDS)
+                self._uncommitted = dict(self._uncommitted.items() - offsets.items())
+
+
+def _some(pieces: Iterator[bytes]) -> list[bytes]:
+    deadline, taken = time.monotonic() + _SLICE_SECONDS, []
+    for piece in pieces:
+        taken.append(piece)
+        if time.monotonic() > deadline:
+            break
+    return taken

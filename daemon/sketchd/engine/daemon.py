@@ -1,0 +1,141 @@
+"""The daemon's life: restore, serve and count, then save."""
+
+import asyncio
+import signal
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import structlog
+
+from sketchd.checkpoints.directory import Directory
+from sketchd.engine.checkpointer import Checkpointer
+from sketchd.engine.consumer import Consumer
+from sketchd.engine.outbox import Outbox
+from sketchd.engine.pipeline import Pipeline
+from sketchd.engine.plan import Plan
+from sketchd.engine.reloader import Reloader
+from sketchd.engine.report import report
+from sketchd.engine.worker import Worker
+from sketchd.errors import SketchdError
+from sketchd.kafka.cluster import Cluster
+from sketchd.kafka.network import stop
+from sketchd.monitors.shard import Shard
+from sketchd.serve import health
+from sketchd.serve.server import HttpServer
+from sketchd.serve.snapshot import Snapshot
+
+log = structlog.get_logger()
+
+
+class Daemon:
+    """Use it as ``async with Daemon(path, plan) as daemon``. Leaving saves the state."""
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        config = plan.config
+        self._pipeline = pipeline = Pipeline(plan)
+        self._worker = worker = Worker()
+        self._cluster = cluster = Cluster(config.kafka)
+        self._directory = Directory(config.checkpoint.directory)
+        outbox = Outbox(pipeline.outbox, cluster.producer())
+        self._checkpointer = Checkpointer(pipeline, worker, outbox, cluster, self._save)
+        self._consumer = Consumer(cluster, pipeline, worker, outbox, self._checkpointer.checkpoint)
+        self._exits = AsyncExitStack()
+        self._has_caught_up = False
+        self.reloader = Reloader(path, plan, self._replan)
+        self.server = HttpServer(config.http, self)
+
+    async def __aenter__(self) -> "Daemon":
+        async with AsyncExitStack() as exits:
+            exits.callback(self._worker.close)
+            exits.push_async_callback(self._cluster.close)
+            exits.push_async_callback(self._close_decoders)
+            self._directory.lock()
+            exits.callback(self._directory.unlock)
+            shard = await self._worker.call(self._restore)
+            await self._worker.call(self._pipeline.adopt, shard)
+            await self.server.start()
+            exits.push_async_callback(self.server.close)
+            async with self._consumer.paused():
+                exits.push_async_callback(self._finish)
+            chores = [self._checkpointer.run(), self.reloader.run()]
+            exits.push_async_callback(stop, [asyncio.create_task(chore) for chore in chores])
+            self._exits = exits.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._exits.aclose()
+
+    async def run_until_signalled(self) -> None:
+        ended, loop = asyncio.Event(), asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, self.reloader.ask)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, ended.set)
+        async with self:
+            await ended.wait()
+
+    def _restore(self) -> Shard:
+        installed = self._pipeline.plan.installed
+        if (found := self._directory.load(installed)) is None:
+            log.info("there is no checkpoint yet", directory=str(self._directory.path))
+            return Shard()
+        shard, self._checkpointer.last_success = found
+        fresh = sorted(installed.keys() - shard.monitors.keys())
+        log.info("restored a checkpoint", kept=sorted(shard.monitors), starting_afresh=fresh)
+        return shard
+
+    async def _save(self, shard: Shard, pieces: list[bytes]) -> None:
+        try:
+            await asyncio.to_thread(self._directory.save, pieces)
+        except OSError as error:
+            raise SketchdError(
+                f"cannot write to {self._directory.path}: {error.strerror}"
+            ) from error
+
+    async def _replan(self, plan: Plan) -> None:
+        async with self._consumer.paused():
+            replaced = {*self._pipeline.plan.decoders.values()} - {*plan.decoders.values()}
+            await self._worker.call(self._pipeline.replan, plan)
+        for decoder in replaced:
+            await decoder.close()
+
+    async def _finish(self) -> None:
+        await self._consumer.stop()
+        if not await self._checkpointer.checkpoint():
+            raise SketchdError(
+                "the last checkpoint could not be saved. The next start goes on from the one "
+                "before it, and reads the rest again from Kafka."
+            )
+        await self._checkpointer.commit()
+        log.info("saved the state and stopped")
+
+    async def _close_decoders(self) -> None:
+        for decoder in self._pipeline.plan.decoders.values():
+            await decoder.close()
+
+    async def snapshot(self, details: bool = False) -> Snapshot:
+        snapshot = await self._worker.call(report, self._pipeline, details)
+        own = [
+            health.KAFKA_UP.sample(self._cluster.up),
+            health.CHECKPOINT_TIME.sample(self._checkpointer.last_success / 1000),
+            health.RELOAD_SUCCESSFUL.sample(self.reloader.successful),
+            health.RESTART_NEEDED.sample(self.reloader.restart_needed),
+        ]
+        return snapshot._replace(health=[*snapshot.health, *own])
+
+    async def hindrances(self) -> list[str]:
+        if problem := self._cluster.problem:
+            return [f"Kafka is out of reach: {problem}"]
+        reasons = [f"the topic {topic} does not exist" for topic in sorted(self._consumer.missing)]
+        reasons += filter(None, (each.problem for each in self._pipeline.plan.decoders.values()))
+        return reasons + await self._worker.call(self._catching_up)
+
+    def _catching_up(self) -> list[str]:
+        """A monitor that an edit adds does not count: all replicas would turn unready at once."""
+        backlog, behind = self._consumer.backlog, set()
+        for _, (stream, track, monitor) in self._pipeline.readings():
+            if monitor is None and (backlog is None or not track.reached(backlog)):
+                behind.add(f"the stream {stream} is catching up")
+            elif monitor and not self._has_caught_up and not track.caught_up:
+                behind.add(f"the monitor {monitor.name} is catching up")
+        self._has_caught_up |= not behind
+        return sorted(behind)

@@ -1,0 +1,146 @@
+import random
+import signal
+
+from tests.support.daemon import Daemon
+from tests.support.traffic import CORE_MONITORS, SPAM, CounterWatch, Traffic, shop
+
+LATE_TWINS = """\
+  late_users: {type: distinct, field: user, by: [country], windows: [1h, all]}
+  late_clicks: {type: count, where: {event: click}, by: [country], windows: [1h]}
+"""
+RELOAD_SUCCESSFUL = "sketchd_config_last_reload_successful"
+
+
+def assert_twins_agree(metrics):
+    for monitor, family in (("users", "sketchd_distinct"), ("clicks", "sketchd_events_total")):
+        assert metrics.of(monitor, family)
+        assert metrics.of(f"late_{monitor}", family) == metrics.of(monitor, family)
+
+
+def test_thirty_reloads_under_load_leave_untouched_monitors_exact(kafka, tmp_path):
+    topic, draw = kafka.create_topic(partitions=3), random.Random(4)
+    traffic, passing = Traffic(kafka, topic), {}
+    traffic.send(20_000)
+    with Daemon(tmp_path, kafka, shop(topic)) as daemon:
+        with traffic, CounterWatch(daemon) as watch:
+            for edit in range(30):
+                name = f"extra{draw.randrange(4)}"
+                if name in passing and draw.random() < 0.5:
+                    del passing[name]
+                else:
+                    passing[name] = f"{{type: distinct, field: url, windows: [{edit + 5}m]}}"
+                extras = "".join(f"  {name}: {body}\n" for name, body in passing.items())
+                core = CORE_MONITORS.replace("type: top", f"description: edit {edit}, type: top")
+                before = daemon.wait_for(lambda found: found.total("sketchd_records_total"))
+                daemon.reload(shop(topic, core + extras + (LATE_TWINS if edit >= 12 else "")))
+                ready = daemon.metrics().by("monitor", "sketchd_monitor_ready")
+                assert all(ready[each] for each in ("users", "pages", "clicks", "spam"))
+                if edit % 2:
+                    read = before.total("sketchd_records_total")
+                    daemon.wait_for(lambda found, n=read: found.total("sketchd_records_total") > n)
+        metrics = daemon.wait_for_records(traffic.sent)
+
+    reloads = daemon.events("reloaded")
+    assert len(reloads) >= 30
+    assert all(any(each[kind] for each in reloads) for kind in ("added", "removed", "restarted"))
+    assert not any("pages" in each["restarted"] for each in reloads)
+    assert watch.drops == []
+    traffic.check(metrics)
+    assert_twins_agree(metrics)
+
+
+def test_a_backfill_that_is_killed_half_way_ends_equal_to_its_twin(kafka, tmp_path):
+    topic = kafka.create_topic(partitions=3)
+    traffic = Traffic(kafka, topic)
+    traffic.send(150_000)
+    # Shingling makes the backfill slow enough to be caught in the middle.
+    slow = "".join(f"  slow{n}: {{type: near_duplicates, field: user}}\n" for n in range(4))
+    with Daemon(tmp_path, kafka, shop(topic), checkpoint={"interval": "20ms"}) as daemon:
+        daemon.wait_for_records(traffic.sent)
+        with traffic:
+            daemon.reload(shop(topic, CORE_MONITORS + LATE_TWINS + slow))
+            daemon.wait_until(lambda: frozen_in_mid_backfill(daemon))
+            daemon.kill()
+            daemon.start().wait_until(daemon.ready)
+        metrics = daemon.wait_for_records(traffic.sent)
+    assert "late_users" in daemon.events("restored a checkpoint")[0]["kept"]
+    traffic.check(metrics)
+    assert_twins_agree(metrics)
+
+
+def frozen_in_mid_backfill(daemon):
+    daemon.process.send_signal(signal.SIGSTOP)
+    monitors = daemon.saved_shard().monitors
+    late = monitors["late_users"].tracks[0].position if "late_users" in monitors else 0
+    front = monitors["users"].tracks[0].position
+    assert late < front, "the backfill ended before it could be interrupted"
+    if not late:
+        daemon.process.send_signal(signal.SIGCONT)
+    return late
+
+
+def test_edits_on_disk_are_noticed_and_bad_ones_change_nothing(kafka, tmp_path):
+    topic = kafka.create_topic(partitions=2)
+    traffic = Traffic(kafka, topic)
+    traffic.send(4000)
+    core = CORE_MONITORS.replace("keys: [spam0.example, spam1.example]", "keys_file: spam.txt")
+    daemon = Daemon(tmp_path, kafka, shop(topic, core))
+    versions = iter(range(100))
+
+    def publish(text, keys=SPAM):
+        """As Kubernetes updates a ConfigMap: the names stay, and one link is swapped."""
+        version = tmp_path / f"..{next(versions)}"
+        version.mkdir()
+        (version / "sketchd.yaml").write_text(text)
+        (version / "spam.txt").write_text("\n".join(keys))
+        (tmp_path / "..next").symlink_to(version.name)
+        (tmp_path / "..next").replace(tmp_path / "..data")
+
+    good = daemon.text(shop(topic, core))
+    publish(good)
+    daemon.config.unlink()
+    for name in ("sketchd.yaml", "spam.txt"):
+        (tmp_path / name).symlink_to(f"..data/{name}")
+
+    with daemon:
+        before = daemon.wait_for_records(traffic.sent)
+
+        publish(good.replace("type: distinct", "type: distnct"))
+        refused = daemon.wait_for(lambda found: found.value(RELOAD_SUCCESSFUL) == 0)
+        assert refused.counters() == before.counters()
+        cause = daemon.events("the edit was refused")[-1]["cause"]
+        assert f"{daemon.config}:7" in cause
+        assert "did you mean distinct" in cause
+
+        # A half-written file may be valid. What it lacks comes back whole, though Kafka's is gone.
+        publish(good[: good.index("  clicks:")])
+        daemon.wait_for(lambda found: len(found.select("sketchd_monitor_info")) == 2)
+        for partition, end in kafka.ends(topic).items():
+            kafka.delete_records(topic, partition, end)
+        traffic.send(1000)
+        publish(good.replace(daemon.address, "127.0.0.1:1"), [*SPAM, "unseen.example"])
+        daemon.wait_for(lambda found: found.value("sketchd_bloom_keys") == 3)
+        metrics = daemon.wait_for_records(traffic.sent)
+        traffic.check(metrics)
+        assert metrics.value(RELOAD_SUCCESSFUL) == 1
+        assert metrics.value("sketchd_config_restart_needed") == 1
+        assert daemon.events("some edited settings")[-1]["keys"] == ["http.listen"]
+
+        (tmp_path / "spam.txt").write_text("\n".join([*SPAM, "a.example", "b.example"]))
+        traffic.check(daemon.wait_for(lambda found: found.value("sketchd_bloom_keys") == 4))
+
+
+def test_an_edit_made_while_stopped_backfills_only_what_it_touches(kafka, tmp_path):
+    topic = kafka.create_topic(partitions=2)
+    traffic = Traffic(kafka, topic)
+    traffic.send(5000)
+    unlike = LATE_TWINS.replace("event: click", "event: view").split("\n", 1)[1]
+    with Daemon(tmp_path, kafka, shop(topic, CORE_MONITORS + unlike)) as daemon:
+        daemon.wait_for_records(traffic.sent)
+        daemon.stop()
+        traffic.send(2000)
+        daemon.write(shop(topic, CORE_MONITORS + LATE_TWINS))
+        metrics = daemon.start().wait_for_records(traffic.sent)
+    assert daemon.events("restored")[0]["starting_afresh"] == ["late_clicks", "late_users"]
+    traffic.check(metrics)
+    assert_twins_agree(metrics)
