@@ -111,7 +111,7 @@ class Consumer:
         return topics
 
     async def _place(self, topics: Topics) -> bool:
-        """Give every track its cursors. If Kafka cannot say where, the others are read meanwhile."""
+        """Give every track its cursors. If Kafka cannot say where, the rest are read meanwhile."""
         starts = await self._worker.call(placement.follow, self._pipeline, topics)
         try:
             found = await placement.survey(self._cluster, topics, starts)
@@ -151,7 +151,7 @@ class Consumer:
 
     @asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
-        """Hold the readers still, as a change of plan or of shards requires. They start after it."""
+        """Hold the readers still, as a change of plan or shards requires. They start after it."""
         async with self._turn:
             await stop([self._task] if self._task else [])
             try:
