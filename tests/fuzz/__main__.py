@@ -42,7 +42,7 @@ def fuzz(name, seconds):
     environment = os.environ | {
         "LD_PRELOAD": str(Path(find_spec("atheris").origin).parents[1] / "asan_with_fuzzer.so"),
         # Python leaks by design, and its own allocator would hide overruns.
-        "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=32",
+        "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0",
         "PYTHONMALLOC": "malloc",
         "PYTHONPATH": str(WORK / "lib"),
         "OPENBLAS_NUM_THREADS": "1",

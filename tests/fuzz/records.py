@@ -74,8 +74,10 @@ def items_from(data):
 def json_scanner():
     def run(data):
         values = pieces(data)
-        # The second time round, the scanner's guesses are in play and the records are at the end.
-        assert_scans_as_the_library_decodes([*values, b" " * (len(data) % 300), *values])
+        # The seeds come first so that the scanner has guesses and skeletons for their mutants.
+        known = [seed for seed in DOCUMENTS if seed[:6] == data[:6]]
+        values = [*known, *values, b" " * (len(data) % 300), values[0]]
+        assert_scans_as_the_library_decodes(values, ["a.b.c", "b[1].a", "c[*]", "é", '[""]'])
 
     return Target(run, [*DOCUMENTS, SEPARATOR.join(DOCUMENTS)])
 

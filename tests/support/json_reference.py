@@ -1,5 +1,8 @@
 """Holding the compiled JSON scanner against the library decoder."""
 
+from functools import lru_cache
+from itertools import compress, zip_longest
+
 import msgspec
 import numpy as np
 
@@ -8,7 +11,6 @@ from sketchd.records.formats import _json
 from sketchd.records.formats.base import Format
 from sketchd.records.formats.json import JsonFormat
 from sketchd.records.rejections import Reason
-from tests.support.records import texts
 
 PATHS = [
     "a",
@@ -25,15 +27,17 @@ PATHS = [
     '[""]',
 ]
 
+_format = lru_cache(maxsize=4)(JsonFormat)
+
 
 def assert_scans_as_the_library_decodes(values, paths=PATHS, max_depth=6):
     """Returns how many of the values were accepted."""
     batch = RawBatch.of_values(Partition("t", 0), 0, values, 0)
-    json = JsonFormat(paths, max_depth)
+    json = _format(tuple(paths), max_depth)
     expected_reasons = np.zeros(len(batch), np.uint8)
     expected = Format.decode(json, batch, expected_reasons)
-    expected = {path: texts(column) for path, column in expected.items()}
-    accepted = (expected_reasons == 0).nonzero()[0].tolist()
+    accepted = expected_reasons == 0
+    expected = {path: _contents(column, accepted) for path, column in expected.items()}
     for json.instructions in _json.INSTRUCTION_SETS:
         reasons = np.zeros(len(batch), np.uint8)
         columns = json.decode(batch, reasons)
@@ -42,10 +46,15 @@ def assert_scans_as_the_library_decodes(values, paths=PATHS, max_depth=6):
             both = {reasons[row], expected_reasons[row]} == {Reason.MALFORMED, Reason.TOO_DEEP}
             assert both and _is_malformed(values[row]), (json.instructions, values[row])
         for path in paths:
-            found = texts(columns[path])
-            for row in accepted:
-                assert found[row] == expected[path][row], (json.instructions, path, values[row])
-    return len(accepted)
+            for pair in zip_longest(_contents(columns[path], accepted), expected[path]):
+                assert pair[0] == pair[1], (json.instructions, path, pair, values[pair[1][0]])
+    return int(accepted.sum())
+
+
+def _contents(column, accepted):
+    rows = range(len(accepted)) if column.rows is None else column.rows.tolist()
+    contents = zip(rows, column.kinds.tolist(), column.items, strict=True)
+    return list(compress(contents, column.spread(accepted).tolist()))
 
 
 def _is_malformed(value):

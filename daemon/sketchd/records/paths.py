@@ -37,7 +37,8 @@ class Step(NamedTuple):
 @lru_cache(maxsize=4096)
 def parse(path: str) -> tuple[Step, ...]:
     """The steps of a path. Raises ValueError, with the fix, if it is not one."""
-    steps, at = [], 0
+    steps: list[Step] = []
+    at = 0
     while at < len(path) or not steps:
         found = _STEP.match(path, at)
         if found is None:

@@ -1,5 +1,6 @@
 import json
 import random
+import re
 from itertools import product
 
 from hypothesis import given, settings
@@ -73,6 +74,44 @@ def test_random_documents_and_their_damaged_copies_scan_as_the_library_decodes()
         value = document(rng).encode()
         values += [value, *(damaged(rng, value) for _ in range(4))]
     assert 1500 < assert_scans_as_the_library_decodes(values) < 4500
+
+
+def test_records_that_nearly_share_a_skeleton_scan_as_the_library_decodes():
+    """In small batches, because the scanner stops trying skeletons after many that are new."""
+    rng = random.Random(3)
+
+    def refill(found):
+        if found[0].isdigit():
+            return "".join(rng.choices("0123456789", k=rng.choice([1, 1, 1, 2, 9, 130])))
+        return found[1] + "".join(rng.choices(PIECES, k=rng.choice([0, 1, 2, 9]))) + '"'
+
+    accepted = 0
+    for _ in range(150):
+        first = document(rng)
+        twins = [re.sub(r'(: ?")(?:[^"\\]|\\.)*"|\b\d+', refill, first).encode() for _ in range(12)]
+        values = [first.encode(), *twins, *(damaged(rng, twin) for twin in twins)]
+        accepted += assert_scans_as_the_library_decodes(values)
+    assert accepted > 1000
+
+
+def test_a_known_skeleton_excuses_no_fault_at_any_place_in_a_vector():
+    right = [b'"x"', b"1", b"-1", b"1.5", b"1e1"]
+    others = [
+        b"01",
+        b"0",
+        b"-0",
+        b"-01",
+        b"1.00",
+        b"1.05",
+        b"1e01",
+        b"1" * 5000,
+        b'"\x1f"',
+        b'"\xff"',
+    ]
+    others += [b'"\\x"', b'"\\""', b'"\\\\"', b'"\xc3\xa9"', b'"', b"1 1"]
+    for shift in range(46, 60):
+        values = [b'{"c":"%s","a":%s}' % (b"x" * shift, value) for value in right + others]
+        assert assert_scans_as_the_library_decodes(values, ["a"]) == 13
 
 
 def test_a_record_cut_anywhere_is_not_completed_by_the_next():

@@ -1,4 +1,4 @@
-"""The compiled JSON scanner. json_scan.h explains how it works."""
+"""The compiled JSON scanner. json_scan.h and json_shapes.h explain how it works."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free, malloc
@@ -6,16 +6,22 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-cdef extern from "json_scan.h" nogil:
+cdef extern from "json_shapes.h" nogil:
     enum: SCALAR, MISSING, COMPOSITE, ESCAPED, UNTIDY_NUMBER
     enum: ACCEPTED, MALFORMED, HAS_LONG_INTEGER, PADDING, MOST_GROWTH
     ctypedef struct Text:
         const uint8_t *at
         const uint8_t *end
+    ctypedef struct Row:
+        int64_t *starts
+        int64_t *ends
+        uint8_t *kinds
+        size_t columns, stride
+        int64_t origin
     ctypedef struct Found:
-        const uint8_t *at
-        const uint8_t *end
-        uint8_t kind
+        pass
+    ctypedef struct Shapes:
+        pass
     ctypedef struct Node
     ctypedef struct Scan:
         const uint8_t *end
@@ -23,12 +29,19 @@ cdef extern from "json_scan.h" nogil:
     Grammar grammar_at(int level)
     void start_scan(Scan *, const Node *, const uint8_t *keys, Found *, int max_depth)
     int scan_document(Scan *, Grammar, Text, bint lone_values)
+    void put(Row, size_t column, size_t start, size_t end, uint8_t kind)
+    void put_found(const Scan *, Text, Row, const int32_t *choices, size_t width)
+    bint has_shapes()
+    bint scan_by_shape(Shapes *, Scan *, Text, Row)
+    void learn_shape(Shapes *, Text, Row)
+    void prefetch "__builtin_prefetch" (const void *)
     Text next_element(Scan *, Grammar, const uint8_t *at)
     uint8_t *put_string(uint8_t *out, Text, const uint8_t *limit)
     uint8_t *put_number(uint8_t *out, Text)
 
 INSTRUCTION_SETS = tuple(
     [name for level, name in enumerate(["portable", "sse2", "avx2"]) if grammar_at(level) != NULL]
+    + ["avx512"] * has_shapes()
 )
 UNDECIDED = HAS_LONG_INTEGER
 
@@ -37,6 +50,7 @@ cdef class Pass:
     """One walk over spans of a buffer. Nothing is kept from one to the next."""
 
     cdef Scan scan
+    cdef Shapes shapes
     cdef Grammar grammar
     cdef Found *found
     cdef const uint8_t[::1] data
@@ -77,35 +91,30 @@ def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] 
     spans, kinds = np.empty((2, columns, count), np.int64), np.empty((columns, count), np.uint8)
     cdef int64_t[:, :, ::1] out = spans
     cdef uint8_t[:, ::1] kind = kinds
-    cdef Py_ssize_t row, column, choice
-    cdef const uint8_t *at = NULL
-    cdef const Found *found
-    cdef Found nothing = Found(NULL, NULL, MISSING)
-    cdef int64_t start, present
-    cdef uint8_t verdict
+    cdef bint by_shape = instructions == "avx512" and not lone_values
+    cdef Row row = Row(NULL, NULL, NULL, columns, count, 0)
+    cdef Py_ssize_t i, column, line
+    cdef Text text
     with nogil:
-        for row in range(count):
-            start, verdict = starts[row], verdicts[row]
-            if verdict == ACCEPTED:
-                verdict = MALFORMED
-                if 0 <= start < ends[row] <= work.data.shape[0]:
-                    at = work.padded(start, ends[row])
-                    verdict = scan_document(
-                        &work.scan, work.grammar, Text(at, at + (ends[row] - start)), lone_values
-                    )
-                verdicts[row] = verdict
+        for i in range(count):
+            row.starts, row.ends, row.kinds = &out[0, 0, i], &out[1, 0, i], &kind[0, i]
+            if verdicts[i] == ACCEPTED and 0 <= starts[i] < ends[i] <= work.data.shape[0]:
+                row.origin, text.at = starts[i], work.padded(starts[i], ends[i])
+                text.end = text.at + (ends[i] - starts[i])
+                for line in range(5):
+                    prefetch(text.at + 2048 + 64 * line)
+                if by_shape and scan_by_shape(&work.shapes, &work.scan, text, row):
+                    continue
+                verdicts[i] = scan_document(&work.scan, work.grammar, text, lone_values)
+                if verdicts[i] == ACCEPTED or verdicts[i] == HAS_LONG_INTEGER:
+                    put_found(&work.scan, text, row, &choices[0, 0], width)
+                    if by_shape:
+                        learn_shape(&work.shapes, text, row)
+                    continue
+            elif verdicts[i] == ACCEPTED:
+                verdicts[i] = MALFORMED
             for column in range(columns):
-                found = &nothing
-                if verdict == ACCEPTED or verdict == HAS_LONG_INTEGER:
-                    found = &work.found[choices[column, 0]]
-                    choice = 1
-                    while choice < width and found.kind == MISSING:
-                        found = &work.found[choices[column, choice]]
-                        choice += 1
-                present = -<int64_t>(found.kind != MISSING)
-                kind[column, row] = found.kind
-                out[0, column, row] = (start + (<size_t>found.at - <size_t>at)) & present
-                out[1, column, row] = (start + (<size_t>found.end - <size_t>at)) & present
+                put(row, column, 0, 0, MISSING)
     return spans[0], spans[1], kinds
 
 

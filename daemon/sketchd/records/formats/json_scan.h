@@ -24,6 +24,14 @@ typedef struct { int32_t end, index /* -1 for a key */, key_start, key_size; } N
 
 typedef struct { const uint8_t *at, *end; uint32_t kind, descendants; } Found;
 
+/* One record's cells in the columns, `stride` apart. The record starts at `origin` in its buffer. */
+typedef struct { int64_t *starts, *ends; uint8_t *kinds; size_t columns, stride; int64_t origin; } Row;
+
+INLINE void put(Row row, size_t column, size_t start, size_t end, uint8_t kind) {
+    size_t cell = column * row.stride;
+    row.starts[cell] = row.origin + start, row.ends[cell] = row.origin + end, row.kinds[cell] = kind;
+}
+
 typedef struct Member {
     uint8_t literal[LITERAL_SIZE]; /* from the `{`, or the previous value's end, to the value */
     struct Member *next, *first;   /* guesses: what follows it, and what its own value starts with */
@@ -135,7 +143,7 @@ static Grammar grammar_at(int level) {
     if (level == 0) return outermost_portable;
 #if defined(__x86_64__)
     if (level == 1) return outermost_sse2;
-    if (level == 2 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+    if (level <= 3 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
         return outermost_avx2;
 #endif
     return NULL;
@@ -156,11 +164,22 @@ static void start_scan(Scan *scan, const Node *nodes, const uint8_t *keys, Found
 /* Fills `scan->found`, and returns the verdict. */
 INLINE int scan_document(Scan *scan, Grammar grammar, Text text, int lone_values) {
     scan->end = text.end, scan->verdict = ACCEPTED;
-    for (int line = 0; line < 6; line++) __builtin_prefetch(text.at + 2048 + 64 * line);
     const uint8_t *at = skip_space(scan, text.at);
     if (!lone_values && *at != '{' && *at != '[') return MALFORMED;
     if (!(at = grammar(scan, at, ROOT))) return scan->verdict == TOO_DEEP ? TOO_DEEP : MALFORMED;
     return at == text.end || skip_space(scan, at) == text.end ? scan->verdict : MALFORMED;
+}
+
+/* Each column takes the first of its `width` nodes that has a value. */
+INLINE void put_found(const Scan *scan, Text text, Row row, const int32_t *choices, size_t width) {
+    for (size_t column = 0; column < row.columns; column++, choices += width) {
+        const Found *found = &scan->found[choices[0]];
+        for (size_t choice = 1; choice < width && found->kind == MISSING; choice++)
+            found = &scan->found[choices[choice]];
+        size_t present = -(size_t)(found->kind != MISSING), base = (size_t)text.at;
+        put(row, column, ((size_t)found->at - base) & present, ((size_t)found->end - base) & present,
+            (uint8_t)found->kind);
+    }
 }
 
 /* The next element of a valid array, from its `[` or the previous element's end; else NO_TEXT. */
