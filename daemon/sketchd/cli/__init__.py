@@ -10,6 +10,7 @@ import typer
 
 from sketchd import logs
 from sketchd.cli.check import check
+from sketchd.cli.demo import demo
 from sketchd.cli.init import init
 from sketchd.cli.replay import replay
 from sketchd.cli.run import run
@@ -24,6 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run)
+app.command()(demo)
 app.command()(check)
 app.command()(replay)
 app.command()(init)

@@ -1,0 +1,1 @@
+"""A shop, a broker and the daemon in one process, to try sketchd with nothing else."""
