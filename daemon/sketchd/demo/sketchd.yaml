@@ -18,13 +18,13 @@ monitors:
     windows: [1m, 5m]
   top_pages:
     type: top
-    description: The most visited pages. Watch for a flash sale.
+    description: The most visited pages
     field: path
     k: 7
     windows: [1m, 5m]
   spam:
     type: bloom
-    description: Reviews from a listed mail domain. Watch for a wave.
+    description: Reviews from a listed mail domain
     field: sender_domain
     where: {event: review}
     keys: [prizes.example, cheap-pills.example, winner.example]
