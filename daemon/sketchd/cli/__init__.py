@@ -10,6 +10,7 @@ import typer
 
 from sketchd import logs
 from sketchd.cli.check import check
+from sketchd.cli.dashboard import dashboard
 from sketchd.cli.demo import demo
 from sketchd.cli.init import init
 from sketchd.cli.replay import replay
@@ -29,6 +30,7 @@ app.command()(demo)
 app.command()(check)
 app.command()(replay)
 app.command()(init)
+app.command()(dashboard)
 
 
 class LogLevel(StrEnum):

@@ -1,6 +1,6 @@
 """Every monitor type. To add one, write its file and list it here."""
 
-from typing import Any
+from typing import Any, get_args
 
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.bloom import Bloom
@@ -45,3 +45,8 @@ def create(name: str, settings: MonitorSettings, surroundings: Surroundings) -> 
     """Make a monitor. This reads its files, and raises UsageError if one is unusable."""
     kind = next(kind for kind in MONITOR_TYPES if type(settings) is kind.SETTINGS)
     return kind(name, settings, surroundings)
+
+
+def type_name(kind: type[Monitor[Any]]) -> str:
+    """What the YAML's ``type`` calls it."""
+    return str(get_args(kind.SETTINGS.model_fields["type"].annotation)[0])

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def dashboard(
+    config: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[CONFIG]",
+            help="The YAML configuration. With none, a dashboard that discovers the monitors.",
+            show_default=False,
+        ),
+    ] = None,
+) -> None:
+    """Print a Grafana dashboard, with panels for each monitor."""
+    from sketchd.config.loader import load
+    from sketchd.dashboard.boards import for_monitors, general
+    from sketchd.engine.plan import Plan
+
+    if config is None:
+        print(general(), end="")
+    else:
+        plan = Plan(load(config))
+        print(for_monitors(f"sketchd: {', '.join(plan.config.streams)}", plan.monitors), end="")

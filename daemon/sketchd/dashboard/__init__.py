@@ -1,0 +1,1 @@
+"""Grafana dashboards, built with Grafana's foundation SDK."""
