@@ -19,6 +19,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# rbloom hashes with Python's hash(), which differs between runs unless it is seeded.
+accuracy: install
+	PYTHONHASHSEED=0 $(BIN)/python -m benchmarks.accuracy
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"sketchd needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'

@@ -1,0 +1,1 @@
+"""Error against memory, and bound coverage, beside other libraries. Writes docs/accuracy.md."""
