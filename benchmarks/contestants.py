@@ -1,0 +1,96 @@
+"""Building and timing each contestant of the race."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from benchmarks import daemon
+from benchmarks.answers import Answer
+from benchmarks.broker import CACHE, Topic, digest, key_list
+from benchmarks.figures import Run, Stopwatch, progress
+from benchmarks.peers.job import WINDOWS
+from tests.support.kafka import Kafka
+from tests.support.kafka_broker import COPY_JARS
+
+Command = Sequence[str | Path]
+
+_PEERS = Path(__file__).with_name("peers")
+_JVM = ("-XX:+UseSerialGC", "-Xms256m", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error")
+"""Of the serial, parallel and G1 collectors, the serial one took the least CPU."""
+
+
+def run_sketchd(kafka: Kafka, topic: Topic) -> tuple[Run, Answer]:
+    settings = daemon.configuration(topic.name, daemon.four_monitors())
+    run, scrape = daemon.drain(kafka, topic, settings)
+    windows = {
+        window: {
+            "users": scrape.total("sketchd_distinct", window=window),
+            "clicks": scrape.total("sketchd_window_events", window=window),
+            "top": {
+                sample.labels["item"]: sample.value
+                for sample in scrape.select("sketchd_top", window=window)
+            },
+        }
+        for window in WINDOWS
+    }
+    spam = scrape.total("sketchd_bloom_checks_total", result="hit")
+    return run, {"events": scrape.total("sketchd_records_total"), "spam": spam, "windows": windows}
+
+
+def run_peer(command: Command, kafka: Kafka, warm_up: Topic, topic: Topic) -> tuple[Run, Answer]:
+    """The other side of peers/job.py."""
+    arguments = map(str, (kafka.bootstrap_servers, key_list(), *warm_up, *topic))
+    with subprocess.Popen(
+        [*command, *arguments],
+        cwd=_PEERS.parent.parent,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as peer:
+        assert peer.stdin and peer.stdout
+        try:
+            assert peer.stdout.readline() == "ready\n", f"{command[-1]} did not start"
+            stopwatch = Stopwatch(peer.pid)
+            print(file=peer.stdin, flush=True)
+            answer = json.loads(peer.stdout.readline())
+            return stopwatch.read(topic.events), answer
+        finally:
+            peer.kill()
+
+
+def python_peer(module: str, python: str | Path = sys.executable) -> Command:
+    return [python, "-m", f"benchmarks.peers.{module}"]
+
+
+def quix_peer() -> Command:
+    """Quix Streams pins older versions of sketchd's dependencies, so it is installed apart."""
+    requirements = _PEERS / "quix-requirements.txt"
+
+    def install(home: Path) -> None:
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+        subprocess.run([home / "bin/pip", "install", "--quiet", "-r", requirements], check=True)
+
+    return python_peer("quix", _built("quix", [requirements], install) / "bin/python")
+
+
+def java_peer(main_class: str) -> Command:
+    pom, sources = _PEERS / "java/pom.xml", sorted(_PEERS.glob("java/*.java"))
+
+    def compile_in(home: Path) -> None:
+        maven = ["mvn", "--batch-mode", "--quiet", "--file", str(pom), COPY_JARS]
+        subprocess.run([*maven, f"-DoutputDirectory={home}"], check=True, stdout=sys.stderr)
+        subprocess.run(["javac", "-cp", f"{home}/*", "-d", home, *sources], check=True)
+
+    home = _built("java", [pom, *sources], compile_in)
+    return ["java", *_JVM, "-cp", f"{home}:{home}/*", main_class]
+
+
+def _built(name: str, sources: Sequence[Path], build: Callable[[Path], None]) -> Path:
+    home = CACHE / f"{name}-{digest(*sources)}"
+    if not (home / "built").exists():
+        progress(f"building {name}")
+        build(home)
+        (home / "built").touch()
+    return home
