@@ -86,7 +86,10 @@ def as_list(value: Any) -> Any:
 
 def _beside_configuration(path: Path, info: ValidationInfo) -> Path:
     directory: Path = (info.context or {}).get("directory", Path())
-    return directory / path.expanduser()
+    try:
+        return directory / path.expanduser()
+    except RuntimeError:
+        raise ValueError("the ~ names no home directory: write the path in full") from None
 
 
 Duration = Annotated[

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from sketchd.config.document import Node
@@ -86,7 +86,9 @@ def _is_model(kind: Any) -> bool:
 def _containers(annotation: Any) -> Iterator[Any]:
     """The models and mappings that an annotation allows, looking through unions and lists."""
     origin, arguments = get_origin(annotation), get_args(annotation)
-    if _is_model(annotation) or origin in (dict, Mapping):
+    if _is_model(annotation) and issubclass(annotation, RootModel):
+        yield from _containers(annotation.model_fields["root"].annotation)
+    elif _is_model(annotation) or origin in (dict, Mapping):
         yield annotation
     else:
         for argument in arguments[:1] if origin is Annotated else arguments:

@@ -7,6 +7,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 from sketchd.errors import SketchdError, UsageError
@@ -79,7 +80,9 @@ def _csv_layout(lines: list[str], delimiter: str) -> dict[str, Any] | None:
     width, count = Counter(map(len, rows)).most_common(1)[0]
     if not 2 <= width <= MOST_FIELDS or len(rows) - count > max(len(rows) // 20, len(rows) > 3):
         return None
-    first, *rest = (row for row in rows if len(row) == width)
+    rows = [row for row in rows if len(row) == width]
+    # A title above the header fills at most half of its row.
+    first, *rest = list(dropwhile(lambda row: sum(map(bool, row)) * 2 <= width, rows)) or rows
     names = [cell.strip() or f"column{at}" for at, cell in enumerate(first, 1)]
     if not _is_header(names, rest):
         names = [f"column{at}" for at in range(1, width + 1)]

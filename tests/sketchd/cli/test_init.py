@@ -79,6 +79,11 @@ def test_a_spreadsheet_gives_its_header_delimiter_and_date_layout(start):
     assert rejected == {"header": 1}
 
 
+def test_a_title_and_an_empty_heading_do_not_hide_the_header(start):
+    _, stream, rejected = start(["Report,,", ",user,amount", *(f"{n},u{n},5" for n in range(9))])
+    assert (stream.csv.columns, rejected) == (("column1", "user", "amount"), {"header": 1})
+
+
 def test_an_ambiguous_date_is_left_for_the_user_to_choose(start, tmp_path):
     _, stream, _ = start([{"date": f"01/0{n}/2024 10:00"} for n in range(1, 9)])
     assert stream.time is None

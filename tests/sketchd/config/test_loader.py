@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import BeforeValidator, Field, model_validator
 
-from sketchd.config.loader import LARGEST, ConfigError, parse_as, read
+from sketchd.config.loader import LARGEST, ConfigError, load, parse_as, read
 from sketchd.kafka.settings import KafkaSettings
 from sketchd.settings import ConfigPath, Duration, SettingError, SettingErrors, Settings, as_list
 
@@ -174,6 +174,9 @@ BAD_FILES = {
     "monitors: {a: {type: bloom, keys: [[x]]}}": (
         "a.yaml:1: monitors.a.keys[0]: expected text, but found a list"
     ),
+    "kafka: {tls: {ca_file: ~no-such-user/ca.pem}}": (
+        "a.yaml:1: kafka.tls.ca_file: the ~ names no home directory: write the path in full"
+    ),
     "kafka:\n  start_from: earlist": (
         "a.yaml:2: kafka.start_from: unknown value: did you mean earliest?"
     ),
@@ -272,6 +275,19 @@ kafka: {group_id: '${UNSET}'}
 def test_no_message_holds_a_secret(monkeypatch, text):
     monkeypatch.setenv("SECRET", SECRET)
     assert not re.search("hunter|swordfish", message_for(text))
+
+
+def test_the_real_configuration_suggests_keys_at_any_depth(tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        "streams: {shop: {fields: {path: {form: url}}}}\n"
+        "monitors: {clicks: {type: count, where: {status: {gtt: 5}}}}\n"
+    )
+    with pytest.raises(ConfigError) as caught:
+        load(tmp_path / "a.yaml")
+    assert str(caught.value).replace(f"{tmp_path}/", "").splitlines() == [
+        "a.yaml:1: streams.shop.fields.path.form: unknown key: did you mean from?",
+        "a.yaml:2: monitors.clicks.where.status.gtt: unknown key: did you mean gt?",
+    ]
 
 
 def test_an_alias_bomb_is_refused_before_it_expands():

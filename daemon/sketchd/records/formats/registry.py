@@ -131,7 +131,7 @@ class Registry:
                 return None
             # A wrong address must not drop records, and a junk id must not stop the stream.
             status, body = await self._get(f"{url}/schemas/types")
-            if status == HTTPStatus.OK and _parsed(body, list[str]):
+            if status == HTTPStatus.OK and _parsed(body, list[str]) is not None:
                 return None
         if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
             raise _Outage(f"refuses the login (HTTP {status}): check the credentials and rights")
