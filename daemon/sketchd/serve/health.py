@@ -59,5 +59,18 @@ RELOAD_SUCCESSFUL = Family(
 RESTART_NEEDED = Family(
     "sketchd_config_restart_needed", "1 if an edited setting takes effect only after a restart."
 )
+SHARD_OWNED = Family(
+    "sketchd_shard_owned", "With replicas: 1 if this one counts the shard.", ("shard",)
+)
+VIEW_AGE = Family(
+    "sketchd_view_age_seconds",
+    "With replicas: how old the shard's state is in this one's values.",
+    ("shard",),
+)
+VIEW_SHARDS = Family(
+    "sketchd_view_shards",
+    "With replicas: shards that are current, stale, missing, or unlike this one's configuration.",
+    ("state",),
+)
 
 FAMILIES = tuple(family for family in list(globals().values()) if isinstance(family, Family))
