@@ -23,6 +23,11 @@ lint: install
 accuracy: install
 	PYTHONHASHSEED=0 $(BIN)/python -m benchmarks.accuracy
 
+# Ten minutes for each target. To change that: make fuzz ARGS='--seconds 60 --jobs 2 json config'
+fuzz: install
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check 'atheris>=3'
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"sketchd needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'

@@ -46,6 +46,8 @@ def fuzz(name, seconds):
         "PYTHONMALLOC": "malloc",
         "PYTHONPATH": str(WORK / "lib"),
         "OPENBLAS_NUM_THREADS": "1",
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(WORK / "bytecode"),
     }
     flags = [f"-max_total_time={seconds}", "-timeout=60", f"-artifact_prefix={WORK}/{name}-"]
     command = [sys.executable, "-m", "tests.fuzz.worker", name, corpus, *flags]

@@ -2,17 +2,35 @@
 
 import logging
 import sys
+from pathlib import Path
 
 import atheris
 import structlog
 
-with atheris.instrument_imports(include=["sketchd", "streamsketch"]):
+# Every kernel reports its coverage. Python does so only where it is the parser, because it is slow.
+PARSED_IN_PYTHON = {
+    "paths": ["sketchd/records/paths.py"],
+    "schema": ["sketchd/records/formats/registered.py", "sketchd/records/formats/protobuf.py"],
+    "record": ["sketchd/kafka/compression.py"],
+    "fetch": ["sketchd/kafka/fetch_messages.py"],
+    "config": ["sketchd/config/*.py", "sketchd/**/settings.py", "sketchd/records/where.py"],
+    "text": ["sketchd/textfile.py"],
+    "checkpoint": ["sketchd/checkpoints/*.py", "sketchd/monitors/*.py"],
+    "sketch": ["streamsketch/_*.py"],
+}
+LIBRARY = Path("build/fuzz/lib").resolve()
+
+name = sys.argv.pop(1)
+patterns = PARSED_IN_PYTHON.get(name.split("-")[0], [])
+files = [file.relative_to(LIBRARY) for pattern in patterns for file in LIBRARY.glob(pattern)]
+modules = [".".join(file.with_suffix("").parts) for file in files]
+with atheris.instrument_imports(include=[*modules, "tests.fuzz.target"]):
     import streamsketch
     from tests.fuzz.targets import TARGETS
 
-    target = TARGETS[sys.argv.pop(1)]()
+    target = TARGETS[name]()
 
-assert "build/fuzz" in streamsketch.__file__, "these kernels have no sanitizer: use `make fuzz`"
+assert Path(streamsketch.__file__).is_relative_to(LIBRARY), "no sanitizer here: use `make fuzz`"
 structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
 atheris.Setup(sys.argv, target.run)
 atheris.Fuzz()
