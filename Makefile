@@ -19,6 +19,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The others: make bench BENCH=memory, monitor_costs, shapes, scrapes or soak. ARGS=--help says more.
+BENCH ?= race
+bench: install
+	$(BIN)/python -m benchmarks.$(BENCH) $(ARGS)
+
 # rbloom hashes with Python's hash(), which differs between runs unless it is seeded.
 accuracy: install
 	PYTHONHASHSEED=0 $(BIN)/python -m benchmarks.accuracy

@@ -56,15 +56,24 @@ class Broker:
         name = f"{name}-{events}"
         if not (self._filled / name).exists():
             progress(f"filling the topic {name}")
-            if self.kafka.leaders(name):
-                self.kafka.delete_topic(name)
-            self.kafka.create_topic(name, partitions)
+            self._create(name, partitions)
             assert self.kafka.produce(name, values, config=batches) == events
             (self._filled / name).touch()
         return Topic(name, events)
 
     def shop(self, events: int) -> Topic:
         return self.topic("shop", events, traffic.values(events))
+
+    @contextmanager
+    def scratch_topic(self, name: str) -> Iterator[None]:
+        self._create(name, PARTITIONS)
+        yield
+        self.kafka.delete_topic(name)
+
+    def _create(self, name: str, partitions: int) -> None:
+        if self.kafka.leaders(name):  # left by a run that was interrupted
+            self.kafka.delete_topic(name)
+        self.kafka.create_topic(name, partitions)
 
 
 @contextmanager

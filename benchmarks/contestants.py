@@ -23,20 +23,17 @@ _JVM = ("-XX:+UseSerialGC", "-Xms256m", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defa
 
 def run_sketchd(kafka: Kafka, topic: Topic) -> tuple[Run, Answer]:
     settings = daemon.configuration(topic.name, daemon.four_monitors())
-    run, scrape = daemon.drain(kafka, topic, settings)
+    run, metrics = daemon.drain(kafka, topic, settings)
     windows = {
         window: {
-            "users": scrape.total("sketchd_distinct", window=window),
-            "clicks": scrape.total("sketchd_window_events", window=window),
-            "top": {
-                sample.labels["item"]: sample.value
-                for sample in scrape.select("sketchd_top", window=window)
-            },
+            "users": metrics.total("sketchd_distinct", window=window),
+            "clicks": metrics.total("sketchd_window_events", window=window),
+            "top": metrics.by("item", "sketchd_top", window=window),
         }
         for window in WINDOWS
     }
-    spam = scrape.total("sketchd_bloom_checks_total", result="hit")
-    return run, {"events": scrape.total("sketchd_records_total"), "spam": spam, "windows": windows}
+    spam = metrics.total("sketchd_bloom_checks_total", result="hit")
+    return run, {"events": metrics.total("sketchd_records_total"), "spam": spam, "windows": windows}
 
 
 def run_peer(command: Command, kafka: Kafka, warm_up: Topic, topic: Topic) -> tuple[Run, Answer]:

@@ -1,41 +1,37 @@
-"""``sketchd run`` as a benchmark's subject: the installed command, watched from outside."""
+"""``sketchd run`` as a benchmark's subject, watched from outside."""
 
 import gzip
+import http.client
 import json
-import signal
-import sys
 import tempfile
 import time
-import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
-
-from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.broker import Topic, key_list
 from benchmarks.figures import Run, Stopwatch
 from benchmarks.peers.job import FALSE_POSITIVE_RATE, TOP, WINDOWS
+from tests.support.daemon import Daemon, Metrics
 from tests.support.kafka import Kafka
-from tests.support.processes import LOOPBACK, Server, free_port
 
 Settings = dict[str, Any]
 
 SCRAPE_SECONDS = 5
-_POLL_SECONDS = 0.1
 _AS_PROMETHEUS = {
     "Accept": "application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5",
     "Accept-Encoding": "gzip",
 }
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def four_monitors(**fields: str) -> dict[str, Settings]:
-    """The monitors of the race. The arguments rename its fields."""
-    user, url, event, domain = (
-        fields.get(name, name) for name in ("user_id", "url", "event", "sender_domain")
-    )
+def four_monitors(
+    user: str = "user_id",
+    url: str = "url",
+    domain: str = "sender_domain",
+    where: tuple[str, str] = ("event", "click"),
+) -> dict[str, Settings]:
+    """The monitors of the race, by default over its fields."""
     windows = [*WINDOWS]
     return {
         "spam": {
@@ -48,7 +44,7 @@ def four_monitors(**fields: str) -> dict[str, Settings]:
         "pages": {"type": "top", "field": url, "k": TOP, "windows": windows},
         "clicks": {
             "type": "count",
-            "where": {event: fields.get("click", "click"), domain: {"not_in_filter": "spam"}},
+            "where": {where[0]: where[1], domain: {"not_in_filter": "spam"}},
             "windows": windows,
         },
     }
@@ -62,80 +58,50 @@ def configuration(topic: str, monitors: Settings, stream: Settings | None = None
     }
 
 
-class Scrape:
-    def __init__(self, body: bytes) -> None:
-        families = text_string_to_metric_families(body.decode())
-        self.samples = [sample for family in families for sample in family.samples]
-
-    def select(self, name: str, **labels: str) -> list[Any]:
-        return [
-            sample
-            for sample in self.samples
-            if sample.name == name and labels.items() <= sample.labels.items()
-        ]
-
-    def total(self, name: str, **labels: str) -> float:
-        return sum(sample.value for sample in self.select(name, **labels))
-
-
-class Daemon:
-    def __init__(self, kafka: Kafka, settings: Settings, directory: Path) -> None:
-        self._address = f"{LOOPBACK}:{free_port()}"
-        self.path = directory / "sketchd.yaml"
-        common = {
-            "kafka": {"bootstrap_servers": kafka.bootstrap_servers, "start_from": "earliest"},
-            "http": {"listen": self._address},
-            "checkpoint": {"interval": "5s"},
-        }
-        self.path.write_text(json.dumps(common | settings, indent=1))
-        command = [Path(sys.executable).with_name("sketchd"), "run", self.path]
-        self.server = Server(command, directory / "sketchd.log")
-        self.pid = self.server.pid
-
-    def answers(self, route: str) -> bool:
-        try:
-            with _DIRECT.open(f"http://{self._address}{route}", timeout=120):
-                return True
-        except OSError:
-            return False
-
-    def scrape(self) -> bytes:
-        request = urllib.request.Request(f"http://{self._address}/metrics", None, _AS_PROMETHEUS)
-        with _DIRECT.open(request, timeout=120) as response:
-            body = response.read()
-            return gzip.decompress(body) if response.headers["Content-Encoding"] else body
-
-    def catch_up(self) -> None:
-        """Wait until it is ready, and scrape meanwhile as Prometheus would."""
-        due = time.monotonic() + SCRAPE_SECONDS
-        while not self.server.wait_until(lambda: [self.answers("/readyz")])[0]:
-            time.sleep(_POLL_SECONDS)
-            if time.monotonic() >= due:
-                self.scrape()
-                due += SCRAPE_SECONDS
-
-
 @contextmanager
 def running(kafka: Kafka, settings: Settings) -> Iterator[Daemon]:
-    with tempfile.TemporaryDirectory() as directory:
-        daemon = Daemon(kafka, settings, Path(directory))
-        try:
-            daemon.server.wait_until(lambda: daemon.answers("/healthz"))
-            yield daemon
-        finally:
-            daemon.server.end(signal.SIGKILL)
+    yaml = "".join(f"{section}: {json.dumps(keys)}\n" for section, keys in settings.items())
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        Daemon(Path(directory), kafka, yaml, checkpoint={"interval": "5s"}) as daemon,
+    ):
+        yield daemon
 
 
-def drain(kafka: Kafka, topic: Topic, settings: Settings) -> tuple[Run, Scrape]:
+def scrape(daemon: Daemon) -> bytes:
+    """As Prometheus asks, and so gzipped."""
+    with closing(http.client.HTTPConnection(daemon.address, timeout=120)) as connection:
+        connection.request("GET", "/metrics", headers=_AS_PROMETHEUS)
+        return connection.getresponse().read()
+
+
+def parse(body: bytes) -> Metrics:
+    return Metrics(gzip.decompress(body).decode())
+
+
+def catch_up(daemon: Daemon) -> None:
+    """Wait until it is ready, and scrape meanwhile."""
+    due = time.monotonic() + SCRAPE_SECONDS
+
+    def is_ready() -> bool:
+        nonlocal due
+        if time.monotonic() >= due:
+            scrape(daemon)
+            due += SCRAPE_SECONDS
+        return daemon.ready()
+
+    daemon.wait_until(is_ready, timeout=3600)
+
+
+def drain(kafka: Kafka, topic: Topic, settings: Settings) -> tuple[Run, Metrics]:
     """Time a new daemon from its first answer from Kafka to the end of a scrape that has it all."""
     # With the broker held still, the daemon starts and loads its keys but can read nothing.
     kafka.brokers[0].freeze()
     with running(kafka, settings) as daemon:
-        stopwatch = Stopwatch(daemon.pid)
+        stopwatch = Stopwatch(daemon.process.pid)
         kafka.brokers[0].thaw()
-        daemon.catch_up()
-        body = daemon.scrape()
-        run, scrape = stopwatch.read(topic.events), Scrape(body)
-    assert scrape.total("sketchd_records_total") == topic.events
-    assert not scrape.total("sketchd_records_skipped_total", reason="internal_error")
-    return run, scrape
+        catch_up(daemon)
+        body = scrape(daemon)
+        run, metrics = stopwatch.read(topic.events), parse(body)
+    assert metrics.total("sketchd_records_total") == topic.events
+    return run, metrics

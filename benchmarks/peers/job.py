@@ -1,8 +1,8 @@
 """The job of the race, and how a contestant talks to the harness.
 
 A contestant is started with ``BROKERS KEYS_FILE WARM_UP_TOPIC EVENTS TOPIC EVENTS``. It loads the
-keys, drains the first topic, prints a line and waits for one. Then it is timed: it drains the second
-topic and prints its answer.
+keys, drains the first topic, prints a line and waits for one. Then it is timed: it drains the
+second topic and prints its answer.
 """
 
 import json

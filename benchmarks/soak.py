@@ -1,0 +1,98 @@
+"""Steady traffic through every monitor type, with short windows: does memory stay flat?"""
+
+import argparse
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from benchmarks import daemon, traffic
+from benchmarks.broker import BATCHES, PARTITIONS
+from benchmarks.figures import MEGABYTE, memory, print_table, progress, verdict
+from benchmarks.monitor_costs import ADDED
+from sketchd.config.loader import load
+from sketchd.engine.footprint import footprint
+from sketchd.engine.plan import Plan
+from tests.support.kafka import Kafka
+
+_TOPIC = "soak"
+_WITHOUT_WINDOWS = ("bloom", "first_seen", "forward", "near_duplicates", "reconcile")
+_STRETCHES = 6
+
+
+def _settings() -> daemon.Settings:
+    monitors = {name: each | {"by": ["country"]} for name, each in daemon.four_monitors().items()}
+    monitors |= {title.replace(",", "").replace(" ", "_"): each for title, each in ADDED.items()}
+    # Every session is new, so these groups overflow, die and are replaced all the time.
+    monitors["churn"] = {"type": "distinct", "field": "user_id", "by": ["session"]}
+    for name, monitor in monitors.items():
+        if monitor["type"] not in _WITHOUT_WINDOWS:
+            monitors[name] = {**monitor, "windows": ["30s", "2m"]} | _lasting(monitor)
+    return {"streams": {"shop": {"topics": [_TOPIC]}}, "monitors": monitors}
+
+
+def _lasting(monitor: daemon.Settings) -> daemon.Settings:
+    return {"windows": ["all"]} if monitor.get("windows") == ["all"] else {}
+
+
+def _seconds(count: int) -> Iterator[int]:
+    start = time.monotonic()
+    for second in range(count):
+        time.sleep(max(0, start + second - time.monotonic()))
+        yield second
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=30)
+    parser.add_argument("--rate", type=int, default=5000, help="events a second")
+    options = parser.parse_args()
+    seconds = int(60 * options.minutes)
+    values = traffic.values(seconds * options.rate)
+    resident, states = [], []
+    with tempfile.TemporaryDirectory() as directory, Kafka(Path(directory)) as kafka:
+        for topic in (_TOPIC, ADDED["forward, a tenth"]["topic"]):
+            kafka.create_topic(topic, PARTITIONS)
+        producer = kafka.producer(BATCHES | {"compression.type": "lz4"})
+        with daemon.running(kafka, _settings()) as subject:
+            monitors = Plan(load(subject.config)).monitors
+            predicted = {name: footprint(each).state_bytes for name, each in monitors.items()}
+            for second in _seconds(seconds):
+                for value in islice(values, options.rate):
+                    producer.produce(_TOPIC, value)
+                producer.poll(0)
+                if second % daemon.SCRAPE_SECONDS == 0:
+                    states.append(subject.metrics().by("monitor", "sketchd_state_bytes"))
+                    resident.append(memory(subject.process.pid, "VmRSS") / MEGABYTE)
+                if second % 60 == 0:
+                    progress(f"minute {second // 60}: {resident[-1]:.1f} MB")
+            producer.flush()
+            subject.wait_for_records(seconds * options.rate)
+
+    size = len(resident) // _STRETCHES
+    print_table(
+        ["up to minute", "resident MB, median", "most"],
+        [
+            [
+                f"{options.minutes * (n + 1) / _STRETCHES:g}",
+                f"{statistics.median(part):.1f}",
+                f"{max(part):.1f}",
+            ]
+            for n in range(_STRETCHES)
+            if (part := resident[n * size : (n + 1) * size])
+        ],
+    )
+    most = {name: max(state[name] for state in states) for name in predicted}
+    print_table(
+        ["monitor", "most state, bytes", "predicted by check", "within it"],
+        [
+            [name, f"{most[name]:,.0f}", f"{limit:,}", verdict(most[name] <= limit)]
+            for name, limit in predicted.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
