@@ -53,8 +53,9 @@ def section() -> list[str]:
         paragraph(f"""
             Neither peer has these. DGIM reads {EVENTS:,} records whose rate jumps tenfold,
             with ticks of 150 ms and a `lateness` of one minute, and answers 1,000 windows from a
-            minute to an hour long. Its bounds should always hold. They can be wider than `error`
-            where one tick holds more than that share of a window, or records exceed `lateness`."""),
+            minute to an hour long. Its bounds should always hold. They can be wider than
+            `error` where one tick holds more than that share of a window, or records exceed
+            `lateness`."""),
         table(headings, histogram_rows()),
         f"Morris counts the same number of records over {TRIALS} seeds, with bounds at 99%:",
         table(("`error`", "bytes", "error", "bias", "covered"), morris_rows()),

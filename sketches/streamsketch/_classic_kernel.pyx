@@ -32,6 +32,9 @@ cdef enum:
 cdef enum:
     TOP_LEVEL = 60
     TOKEN_BITS = 26
+    CHUNK = 256
+
+cdef uint64_t LANE_ONES = 0x0001000100010001
 
 
 cdef inline uint64_t evaluate(int family, const uint64_t *member, uint64_t key) noexcept nogil:
@@ -60,28 +63,49 @@ def hash_keys(int family, const uint64_t[::1] member, const uint64_t[::1] keys):
     return result
 
 
-cdef inline uint8_t raised(uint8_t level, int family, const uint64_t *member, const uint64_t *keys,
-                           Py_ssize_t count) noexcept nogil:
-    cdef uint64_t hash, below = (<uint64_t>1 << level) - 1
+cdef void raise_four(uint8_t *levels, int lanes, const uint64_t *member, const uint64_t *keys,
+                     Py_ssize_t count) noexcept nogil:
+    """One product gives the low 16 bits of four hashes, and the rest is seldom needed."""
+    cdef uint64_t product, hash, bits, below = 0, ones = LANE_ONES
     cdef Py_ssize_t i
+    cdef int lane
     for i in range(count):
-        hash = evaluate(family, member, keys[i])
-        if not hash & below:
-            level = level_of(hash) + 1
-            below = (<uint64_t>1 << level) - 1
-    return level
+        product = evaluate(FOLDED_PRODUCT, member, keys[i])
+        bits = product & below
+        if (bits - ones) & ~bits & ones << 15:  # some lane is all zeros below its level
+            below = <uint64_t>-1
+            for lane in range(lanes):
+                hash = product >> 16 * lane & 0xFFFF | reseed_one(product, lane) << 16
+                levels[lane] = max(levels[lane], level_of(hash) + 1)
+                below ^= (0xFFFF & <uint64_t>-1 << levels[lane]) << 16 * lane
 
 
 def raise_levels(uint8_t[::1] levels, int family, const uint64_t[:, ::1] members,
                  const uint64_t[::1] keys):
     """Each level is one more than the most trailing zeros that its hash function has given."""
-    cdef Py_ssize_t j, n = keys.shape[0]
+    cdef Py_ssize_t i, j, count = levels.shape[0]
+    cdef int level
     with nogil:
-        for j in range(levels.shape[0]):
-            if family == FOLDED_PRODUCT:  # a constant, so that the usual loop has no choice in it
-                levels[j] = raised(levels[j], FOLDED_PRODUCT, &members[j, 0], &keys[0], n)
-            else:
-                levels[j] = raised(levels[j], family, &members[j, 0], &keys[0], n)
+        if family == FOLDED_PRODUCT:
+            for j in range(0, count, 4):
+                raise_four(&levels[j], min(4, count - j), &members[j, 0], &keys[0], keys.shape[0])
+        else:
+            for j in range(count):
+                level = levels[j]
+                for i in range(keys.shape[0]):
+                    level = max(level, level_of(evaluate(family, &members[j, 0], keys[i])) + 1)
+                levels[j] = level
+
+
+cdef inline uint32_t level_token(uint64_t hash, uint64_t second_hash) noexcept nogil:
+    """63 less the hash's trailing zeros, then 26 bits of a second hash."""
+    return <uint32_t>(63 - level_of(hash)) << TOKEN_BITS | second_hash >> (64 - TOKEN_BITS)
+
+
+cdef inline uint32_t magnitude_token(uint64_t hash) noexcept nogil:
+    """The hash as a small float: its top bit's place, then the next 26 bits."""
+    cdef int zeros = leading_zeros(hash | 2)
+    return <uint32_t>(63 - zeros) << TOKEN_BITS | hash << zeros << 1 >> (64 - TOKEN_BITS)
 
 
 cpdef size_t token_slots(size_t tokens) noexcept nogil:
@@ -93,15 +117,19 @@ cpdef size_t token_slots(size_t tokens) noexcept nogil:
 
 @cython.final
 cdef class TokenSet:
-    """An open-addressed set of non-zero 32-bit tokens, which admits none above ``limit``."""
+    """An open-addressed set of non-zero 32-bit tokens, which admits none above ``limit``.
+
+    Its owner prunes it when it has more than ``most``.
+    """
 
     cdef uint32_t *table
+    cdef size_t most
     cdef readonly size_t size, slots
     cdef readonly uint32_t limit
 
-    def __cinit__(self, uint32_t limit):
-        self.limit = limit
-        self.rebuild(4)
+    def __cinit__(self, uint32_t limit, size_t most):
+        self.limit, self.most = limit, most
+        self.rebuild(4 if limit == <uint32_t>-1 else token_slots(most))  # a pruned set fills again
 
     def __dealloc__(self):
         PyMem_RawFree(self.table)
@@ -118,14 +146,16 @@ cdef class TokenSet:
         return 0
 
     cdef inline int put(self, uint32_t token) except -1 nogil:
-        cdef size_t at = mix64(token + self.slots) & (self.slots - 1)
+        cdef size_t at = <uint64_t><uint32_t>(token * 0x9E3779B1U) * self.slots >> 32
         while self.table[at]:
             if self.table[at] == token:
                 return 0
             at = (at + 1) & (self.slots - 1)
         self.table[at] = token
         self.size += 1
-        return self.rebuild(2 * self.slots) if 3 * self.slots < 4 * self.size else 0
+        if 3 * self.slots < 4 * self.size:
+            self.rebuild(max(2 * self.slots, min(8 * self.slots, token_slots(self.most))))
+        return 0
 
     def add(self, const uint32_t[::1] tokens):
         cdef Py_ssize_t i
@@ -134,31 +164,27 @@ cdef class TokenSet:
                 if 0 < tokens[i] <= self.limit:
                     self.put(tokens[i])
 
-    def add_levels(self, int family, const uint64_t[::1] member, const uint64_t[::1] keys):
-        """A token is 63 less the hash's trailing zeros, then 26 bits of a second hash."""
-        cdef uint32_t token
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(keys.shape[0]):
-                token = <uint32_t>(63 - level_of(evaluate(family, &member[0], keys[i])))
-                token <<= TOKEN_BITS
-                if token <= self.limit:
-                    self.put(token | reseed_one(keys[i], member[0]) >> (64 - TOKEN_BITS))
-
-    def add_magnitudes(self, int family, const uint64_t[::1] member, const uint64_t[::1] keys):
-        """A token is the hash as a small float: its top bit's place, then the next 26 bits."""
+    def add_keys(self, bint by_level, int family, const uint64_t[::1] member,
+                 const uint64_t[::1] keys, Py_ssize_t start):
+        """Add from ``start`` on until the set is due for pruning. Returns where it stopped."""
+        cdef uint32_t tokens[CHUNK]
+        cdef uint32_t limit = self.limit
         cdef uint64_t hash
-        cdef uint32_t token
-        cdef int zeros
-        cdef Py_ssize_t i
+        cdef Py_ssize_t end, n, i
         with nogil:
-            for i in range(keys.shape[0]):
-                hash = evaluate(family, &member[0], keys[i]) << 3 * (family == CARTER_WEGMAN) | 2
-                zeros = leading_zeros(hash)
-                token = <uint32_t>(63 - zeros) << TOKEN_BITS
-                token |= hash << zeros << 1 >> (64 - TOKEN_BITS)
-                if token <= self.limit:
-                    self.put(token)
+            while start < keys.shape[0] and self.size <= self.most:
+                end, n = min(start + CHUNK, keys.shape[0]), 0
+                for i in range(start, end):  # a branch on the limit would mispredict
+                    hash = evaluate(family, &member[0], keys[i])
+                    if by_level:
+                        tokens[n] = level_token(hash, fold(keys[i] + member[1], member[0] | 1))
+                    else:
+                        tokens[n] = magnitude_token(hash << 3 * (family == CARTER_WEGMAN))
+                    n += tokens[n] <= limit
+                for i in range(n):
+                    self.put(tokens[i])
+                start = end
+        return start
 
     def tokens(self):
         """In ascending order."""
@@ -166,7 +192,7 @@ cdef class TokenSet:
         return np.sort(table)[self.slots - self.size :]
 
     def copy(self):
-        cdef TokenSet twin = TokenSet(self.limit)
+        cdef TokenSet twin = TokenSet(self.limit, self.most)
         twin.rebuild(self.slots)
         memcpy(twin.table, self.table, 4 * self.slots)
         twin.size = self.size

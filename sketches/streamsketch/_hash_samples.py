@@ -51,7 +51,7 @@ class BJKST(Sketch):
         self.capacity = whole("capacity", capacity, 16, _LARGEST)
         self.copies = whole("copies", copies, 1, 1024)
         self.seed, self.family, self._code = valid_seed(seed), family, code_of(family)
-        self._samples = [TokenSet(_ANY_TOKEN) for _ in range(self.copies)]
+        self._samples = [TokenSet(_ANY_TOKEN, self.capacity) for _ in range(self.copies)]
 
     @classmethod
     def for_error(
@@ -70,10 +70,12 @@ class BJKST(Sketch):
     def update(self, items: Items | Iterable[Item]) -> None:
         keys = as_items(items).hashes
         for copy, member in enumerate(members(self._code, self.seed, self.copies)):
-            sample = self._samples[copy]
-            sample.add_levels(self._code, member, keys)
-            if sample.size > self.capacity:
-                self._samples[copy] = self._pruned(sample, _threshold(sample))
+            added = 0
+            while added < len(keys):
+                sample = self._samples[copy]
+                added = sample.add_keys(True, self._code, member, keys, added)
+                if sample.size > self.capacity:
+                    self._samples[copy] = self._pruned(sample, _threshold(sample))
 
     def relative_error(self, confidence: float = 0.99) -> float:
         """The furthest that a bound lies from a large estimate, as a share of it."""
@@ -102,7 +104,7 @@ class BJKST(Sketch):
         tokens = sample.tokens()
         while tokens.searchsorted(np.uint32(_limit(threshold)), "right") > self.capacity:
             threshold += 1
-        return _token_set(_limit(threshold), tokens)
+        return _token_set(_limit(threshold), self.capacity, tokens)
 
     def copy(self) -> Self:
         twin = shallow_copy(self)
@@ -151,8 +153,8 @@ class KMinValues(Sketch):
     def __init__(self, k: int, seed: int = 0, family: Family = None) -> None:
         self.k = whole("k", k, 1, _LARGEST)
         self.seed, self.family, self._code = valid_seed(seed), family, code_of(family)
-        self._sample = TokenSet(_ANY_TOKEN)
         self._most = self.k + self.k // 2  # the surplus spreads the cost of pruning
+        self._sample = TokenSet(_ANY_TOKEN, self._most)
 
     @classmethod
     def for_error(
@@ -170,9 +172,10 @@ class KMinValues(Sketch):
         return _minima_error(_LARGEST, confidence)
 
     def update(self, items: Items | Iterable[Item]) -> None:
-        member = members(self._code, self.seed, 1)[0]
-        self._sample.add_magnitudes(self._code, member, as_items(items).hashes)
-        self._prune()
+        member, keys, added = members(self._code, self.seed, 1)[0], as_items(items).hashes, 0
+        while added < len(keys):
+            added = self._sample.add_keys(False, self._code, member, keys, added)
+            self._prune()
 
     def relative_error(self, confidence: float = 0.99) -> float:
         """The furthest that a bound lies from a large estimate, as a share of it."""
@@ -200,7 +203,7 @@ class KMinValues(Sketch):
     def _prune(self) -> None:
         if self._sample.size > self._most:
             least = self._least()
-            self._sample = _token_set(int(least[-1]), least)
+            self._sample = _token_set(int(least[-1]), self._most, least)
 
     def copy(self) -> Self:
         twin = shallow_copy(self)
@@ -222,7 +225,7 @@ class KMinValues(Sketch):
     def _from_state(cls, state: tuple[int, int, int, bytes]) -> Self:
         k, seed, code, data = state
         sketch = cls(k, seed, family_of(code))
-        sketch._sample = _stored_set(data, k, _ANY_TOKEN)
+        sketch._sample.add(_stored_set(data, k, _ANY_TOKEN).tokens())
         return sketch
 
 
@@ -235,14 +238,14 @@ def _threshold(sample: TokenSet) -> int:
     return 63 - (sample.limit >> _TOKEN_BITS)
 
 
-def _token_set(limit: int, tokens: _Tokens) -> TokenSet:
-    sample = TokenSet(limit)
+def _token_set(limit: int, most: int, tokens: _Tokens) -> TokenSet:
+    sample = TokenSet(limit, most)
     sample.add(tokens)
     return sample
 
 
 def _stored_set(data: bytes, most: int, limit: int) -> TokenSet:
-    sample = _token_set(limit, np.frombuffer(data, np.uint32))
+    sample = _token_set(limit, most, np.frombuffer(data, np.uint32))
     if sample.size > most or sample.tokens().tobytes() != data:
         raise ValueError("the tokens are too many, out of range or out of order")
     return sample
