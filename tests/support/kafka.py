@@ -5,6 +5,7 @@ with Kafka(directory) as kafka:
     kafka.produce(topic, [b"{}"] * 1000, compression="zstd")
 """
 
+import contextlib
 import itertools
 import uuid
 
@@ -40,6 +41,16 @@ PROPERTIES = {
 
 def _finish(futures):
     return [future.result(PATIENCE) for future in futures.values()]
+
+
+def _retry(request):
+    """The first answer that is neither empty nor an error."""
+
+    def attempt():
+        with contextlib.suppress(KafkaException):
+            return request()
+
+    return wait_until(attempt, PATIENCE)
 
 
 class Kafka:
@@ -128,7 +139,8 @@ class Kafka:
         consumer = Consumer(self._client | {"group.id": group})
         try:
             asked = [TopicPartition(topic, number) for number in self.leaders(topic)]
-            found = consumer.committed(asked, PATIENCE)
+            # A coordinator that is still being set up answers with an error.
+            found = _retry(lambda: consumer.committed(asked, PATIENCE)) if asked else []
             return {each.partition: each.offset for each in found if each.offset >= 0}
         finally:
             consumer.close()
@@ -176,10 +188,4 @@ class Kafka:
         return {key.partition: future.result(PATIENCE).offset for key, future in futures.items()}
 
     def _await_leaders(self, topic, partitions):
-        def all_answer():
-            try:
-                return len(self.ends(topic)) == partitions
-            except KafkaException:
-                return False
-
-        wait_until(all_answer, PATIENCE)
+        _retry(lambda: len(self.ends(topic)) == partitions)

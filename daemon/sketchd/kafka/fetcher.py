@@ -21,10 +21,10 @@ from streamsketch._arrays import Bytes
 _RESPONSE_BYTES = 4 << 20
 _SMALLEST_RESPONSE_BYTES = 256 << 10
 _IN_FLIGHT_BYTES = 16 << 20
-_WAIT_MS = 500
+_WAIT_MS = 1000
 _FETCH_PATIENCE = 60.0
 """Long, for slow links and quotas. A frozen leader is left sooner, when another takes over."""
-_SUSPICION_SECONDS = 2.0
+_SUSPICION_SECONDS = 2.5
 _RETRY_SECONDS = 0.25
 _OUT_OF_RANGE = 1
 

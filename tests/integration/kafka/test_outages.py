@@ -64,7 +64,9 @@ def sit_out_outage(daemon, cause):
 
 
 def values_in(kafka, topic):
-    consumer = Consumer({"bootstrap.servers": kafka.bootstrap_servers, "group.id": "check"})
+    # With a commit to make, closing would wait for a coordinator on a broker that is gone.
+    group = {"group.id": "check", "enable.auto.commit": False}
+    consumer = Consumer({"bootstrap.servers": kafka.brokers[0].addresses["PLAINTEXT"], **group})
     consumer.assign([TopicPartition(topic, 0, 0)])
     values, (end,) = [], kafka.ends(topic).values()
     while len(values) < end:
