@@ -83,7 +83,7 @@ class Groups:
     ) -> None:
         self._limit = limit
         self._new_timeline = new_timeline
-        key = int(_keys([Items([OTHER])] * label_count)[0]) if label_count else 0
+        key = int(group_keys([Items([OTHER])] * label_count)[0]) if label_count else 0
         self.all = [Group(key, (OTHER,) * label_count, new_timeline())]
         self._index: SlotIndex | None = None
 
@@ -132,7 +132,7 @@ class Groups:
         self._index = None
 
     def _slots(self, feed: Feed) -> Ints:
-        keys = _keys(feed.labels)
+        keys = group_keys(feed.labels)
         slots = self._find(keys)
         if np.count_nonzero(slots) < len(slots) and self._admit(feed, keys, slots):
             return self._find(keys)
@@ -180,7 +180,7 @@ def _arrange(times: Ints, cuts: Ints, slots: Ints | None, slot_count: int) -> tu
     return keys, np.argsort(keys, kind="stable")
 
 
-def _keys(labels: Sequence[Items]) -> Hashes:
+def group_keys(labels: Sequence[Items]) -> Hashes:
     keys = labels[0].hashes
     for rank, column in enumerate(labels[1:]):
         keys = reseed(keys, rank) ^ column.hashes

@@ -57,7 +57,7 @@ def _time_only(windows: tuple[Window, ...]) -> tuple[Window, ...]:
     return windows
 
 
-def _label_of(path: str) -> str:
+def label_of(path: str) -> str:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", path)
     label = "_".join(re.findall(r"[A-Za-z0-9]+", words)).lower()
     return f"_{label}" if label[:1].isdigit() else label
@@ -70,7 +70,7 @@ def _name_labels(by: Any) -> Any:
     for path in as_list(by):
         if not isinstance(path, str):
             raise ValueError("write a list of fields, or a mapping of label to field")
-        if (label := _label_of(path)) in labels:
+        if (label := label_of(path)) in labels:
             raise ValueError(
                 f"{labels[label]} and {path} would both be the label {label}: "
                 "name them, as in by: {label: field}"

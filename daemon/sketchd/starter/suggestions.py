@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from sketchd.monitors.settings import RESERVED_LABELS, _label_of
+from sketchd.monitors.settings import RESERVED_LABELS, label_of
 from sketchd.records.paths import is_repeated
 from sketchd.starter.survey import Field
 
@@ -78,7 +78,7 @@ def _count(categories: list[Field]) -> Suggestion:
     if not categories:
         return Suggestion("records", "How many records arrive?", {"type": "count"})
     field = min(categories, key=lambda each: (not each.words & _CATEGORIES, each.kind == "number"))
-    label = _label_of(field.path)
+    label = label_of(field.path)
     by = [field.path] if label and label not in RESERVED_LABELS else {"value": field.path}
     question = f"How many records arrive, for each value of {field.path}?"
     return Suggestion("records", question, {"type": "count", "by": by})
@@ -86,4 +86,4 @@ def _count(categories: list[Field]) -> Suggestion:
 
 def _about(field: Field, name: str, question: str, kind: str, **more: Any) -> Suggestion:
     settings = {"type": kind, "field": field.path, **more}
-    return Suggestion(name.format(_label_of(field.path) or "field"), question, settings)
+    return Suggestion(name.format(label_of(field.path) or "field"), question, settings)
