@@ -31,7 +31,8 @@ INLINE const uint8_t *after_scheme(Text url) {
     if (url.end - at >= 8 && !memcmp(at, "https://", 8)) return at + 8;
     if (url.end - at >= 7 && !memcmp(at, "http://", 7)) return at + 7;
     if (at == url.end || !is_letter(*at)) return NULL;
-    while (at < url.end && (is_letter(*at) || is_digit(*at) || *at == '+' || *at == '-' || *at == '.'))
+    while (at < url.end &&
+           (is_letter(*at) || is_digit(*at) || *at == '+' || *at == '-' || *at == '.'))
         at++;
     return url.end - at >= 3 && !memcmp(at, "://", 3) ? at + 3 : NULL;
 }

@@ -187,25 +187,31 @@ static int parse_layout(Text text, const char *layout, int64_t written, int64_t 
     return IS_INVALID;
 }
 
-/* Eight digits, if they are. */
-INLINE int take_eight(Text *text, uint64_t *whole) {
-    uint64_t word;
-    if (text->end - text->at < 8) return 0;
-    memcpy(&word, text->at, 8);
-    word ^= 0x3030303030303030ULL;
-    if ((word | (word + 0x7676767676767676ULL)) & 0x8080808080808080ULL) return 0;
+/* The number that eight digits make, given their values a byte each. */
+INLINE uint64_t eight_digits(uint64_t word) {
     word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FFULL;
     word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL;
-    *whole = (word * 10000 + (word >> 32)) & 0xFFFFFFFF;
-    text->at += 8;
-    return 1;
+    return (word * 10000 + (word >> 32)) & 0xFFFFFFFF;
+}
+
+/* The usual epoch, 9 to 16 digits and nothing else, as two words that overlap. */
+INLINE void take_usual_epoch(Text *text, uint64_t *whole) {
+    const uint64_t each = 0x0101010101010101ULL;
+    size_t size = text->end - text->at;
+    uint64_t head, tail;
+    if (size < 9 || size > 16) return;
+    memcpy(&head, text->at, 8), memcpy(&tail, text->end - 8, 8);
+    head ^= '0' * each, tail ^= '0' * each;
+    if ((head | tail | (head + 118 * each) | (tail + 118 * each)) & 128 * each) return;
+    *whole = eight_digits(head << 8 * (16 - size)) * 100000000 + eight_digits(tail);
+    text->at = text->end;
 }
 
 INLINE int parse_epoch(Text text, int unit, int64_t *out) {
     const uint8_t *start = text.at;
     uint64_t whole = 0;
     int fraction = 0;
-    take_eight(&text, &whole);
+    take_usual_epoch(&text, &whole);
     for (; text.at < text.end && is_digit(*text.at); text.at++) whole = whole * 10 + *text.at - '0';
     if (text.at == start || text.at - start > 19) return IS_INVALID;
     if (unit == UNIT_BY_SIZE)

@@ -5,7 +5,8 @@
    bytes that are not ASCII are below those. Adding 80 puts the digits at the very bottom. */
 #define EVERY(name) (*(const __typeof__(v) *)scan->every.name)
 #define NOT_PLAIN(at) BITS(at, (EVERY(bang) > (v ^ EVERY(two))) | (v == EVERY(backslash)))
-#define NOT_DIGITS(at) BITS(at, (__typeof__(v))((UNSIGNED)v + (UNSIGNED)EVERY(eighty)) > EVERY(nine))
+#define NOT_DIGITS(at) \
+    BITS(at, (__typeof__(v))((UNSIGNED)v + (UNSIGNED)EVERY(eighty)) > EVERY(nine))
 #define BYTE(value) ((int8_t)(value))
 
 /* A bit for each of 32 bytes, starting at a character, at which UTF-8's rules are broken.
@@ -26,7 +27,8 @@ INLINE TARGET uint32_t NAMED(bad_utf8)(const uint8_t *at, uint32_t high, int *wh
 }
 
 /* The rest of a string, from any character in it, to just after the closing quote. */
-static TARGET const uint8_t *NAMED(string_tail)(const Scan *scan, const uint8_t *at, uint8_t *kind) {
+static TARGET const uint8_t *NAMED(string_tail)(const Scan *scan, const uint8_t *at,
+                                                uint8_t *kind) {
     while (at < scan->end) {
         uint32_t high = BITS(at, v), bad = BITS(at, v < ' ') & ~high;
         uint64_t slashes = BITS(at, v == '\\'), stops = BITS(at, v == '"');
@@ -98,7 +100,7 @@ INLINE TARGET const uint8_t *NAMED(number)(Scan *scan, const uint8_t *at, uint8_
 static TARGET const uint8_t *NAMED(object)(Scan *, const uint8_t *, uint32_t, Member *, int);
 static TARGET const uint8_t *NAMED(array)(Scan *, const uint8_t *, uint32_t, Member *, int);
 
-/* Any value, which is `owner`'s. Of two with the same key, the later replaces all of the earlier. */
+/* Any value, which is `owner`'s. Of two with the same key, the later replaces the earlier. */
 INLINE TARGET const uint8_t *NAMED(value)(Scan *scan, const uint8_t *at, uint32_t node,
                                           Member *owner, int depth) {
     Found ignored = {0}, *found = node ? &scan->found[node] : &ignored;

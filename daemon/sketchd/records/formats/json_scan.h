@@ -24,17 +24,23 @@ typedef struct { int32_t end, index /* -1 for a key */, key_start, key_size; } N
 
 typedef struct { const uint8_t *at, *end; uint32_t kind, descendants; } Found;
 
-/* One record's cells in the columns, `stride` apart. The record starts at `origin` in its buffer. */
-typedef struct { int64_t *starts, *ends; uint8_t *kinds; size_t columns, stride; int64_t origin; } Row;
+/* One record's cells in the columns, `stride` apart. The record is at `origin` in its buffer. */
+typedef struct {
+    int64_t *starts, *ends;
+    uint8_t *kinds;
+    size_t columns, stride;
+    int64_t origin;
+} Row;
 
 INLINE void put(Row row, size_t column, size_t start, size_t end, uint8_t kind) {
     size_t cell = column * row.stride;
-    row.starts[cell] = row.origin + start, row.ends[cell] = row.origin + end, row.kinds[cell] = kind;
+    row.starts[cell] = row.origin + start, row.ends[cell] = row.origin + end;
+    row.kinds[cell] = kind;
 }
 
 typedef struct Member {
     uint8_t literal[LITERAL_SIZE]; /* from the `{`, or the previous value's end, to the value */
-    struct Member *next, *first;   /* guesses: what follows it, and what its own value starts with */
+    struct Member *next, *first;   /* guesses: what follows it, and what its value starts with */
     uint32_t mask, size;           /* of the literal */
     uint32_t place;                /* the object that it is in, and whether it is first there */
     uint32_t node;
@@ -61,7 +67,9 @@ INLINE const uint8_t *skip_space(const Scan *scan, const uint8_t *at) {
 static int key_is(Text key, const uint8_t *name, size_t size) {
     while (key.at < key.end) {
         uint8_t character[4] = {*key.at};
-        size_t length = *key.at == '\\' ? put_escape(character, &key.at) - character : (key.at++, 1);
+        size_t length = 1;
+        if (*key.at == '\\') length = put_escape(character, &key.at) - character;
+        else key.at++;
         if (length > size || memcmp(character, name, length)) return 0;
         name += length, size -= length;
     }
@@ -95,7 +103,8 @@ static Member *recall(Scan *scan, const uint8_t *at, uint32_t size, uint32_t pla
         member = &scan->members[(hash + probe) % MEMBERS];
         if (member->place == place && !memcmp(member->literal, words, LITERAL_SIZE)) return member;
     }
-    *member = (Member){{0}, none, none, ~0u >> (32 - size), size, place, child_by_key(scan, parent, key)};
+    uint32_t node = child_by_key(scan, parent, key);
+    *member = (Member){{0}, none, none, ~0u >> (32 - size), size, place, node};
     memcpy(member->literal, words, LITERAL_SIZE);
     return member;
 }
@@ -149,7 +158,8 @@ static Grammar grammar_at(int level) {
     return NULL;
 }
 
-static void start_scan(Scan *scan, const Node *nodes, const uint8_t *keys, Found *found, int depth) {
+static void start_scan(Scan *scan, const Node *nodes, const uint8_t *keys, Found *found,
+                       int depth) {
     memset(scan, 0, sizeof *scan);
     Member *none = &scan->members[MEMBERS];
     scan->members[MEMBERS + 1].first = none->first = none->next = none;
@@ -177,8 +187,8 @@ INLINE void put_found(const Scan *scan, Text text, Row row, const int32_t *choic
         for (size_t choice = 1; choice < width && found->kind == MISSING; choice++)
             found = &scan->found[choices[choice]];
         size_t present = -(size_t)(found->kind != MISSING), base = (size_t)text.at;
-        put(row, column, ((size_t)found->at - base) & present, ((size_t)found->end - base) & present,
-            (uint8_t)found->kind);
+        put(row, column, ((size_t)found->at - base) & present,
+            ((size_t)found->end - base) & present, (uint8_t)found->kind);
     }
 }
 

@@ -51,7 +51,8 @@ INLINE WIDE void keep(Shapes *shapes, uint32_t size, __m512i bytes, uint64_t kep
     const __m512i lanes = _mm512_set_epi64(
         0x3F3E3D3C3B3A3938, 0x3736353433323130, 0x2F2E2D2C2B2A2928, 0x2726252423222120,
         0x1F1E1D1C1B1A1918, 0x1716151413121110, 0x0F0E0D0C0B0A0908, 0x0706050403020100);
-    __m512i chosen = _mm512_mask_compress_epi8(lanes, kept, lanes), base = _mm512_set1_epi16(origin);
+    __m512i chosen = _mm512_mask_compress_epi8(lanes, kept, lanes);
+    __m512i base = _mm512_set1_epi16(origin);
     __m512i low = _mm512_cvtepu8_epi16(_mm512_castsi512_si256(chosen));
     __m512i high = _mm512_cvtepu8_epi16(_mm512_extracti64x4_epi64(chosen, 1));
     _mm512_storeu_si512(shapes->skeleton + size, _mm512_mask_compress_epi8(bytes, kept, bytes));
@@ -68,7 +69,8 @@ INLINE WIDE uint32_t strip(Shapes *shapes, Scan *scan, Text text) {
         __m512i bytes = _mm512_loadu_si512(at);
         uint64_t quote = WHERE('"'), colon = WHERE(':'), spaced = WHERE(' ') & AFTER(colon);
         uint64_t in_string = running_parity(quote) ^ (uint64_t)((int64_t)before.in_string >> 63);
-        uint64_t opening = (quote & in_string & (AFTER(colon) | AFTER(spaced))) | before.in_value >> 63;
+        uint64_t opening = quote & in_string & (AFTER(colon) | AFTER(spaced));
+        opening |= before.in_value >> 63;
         uint64_t in_value = in_string & ~(in_string + opening); /* the carry runs along each */
         uint64_t unprintable = PLAIN(_mm512_cmplt_epi8_mask(bytes, _mm512_set1_epi8(' ')));
         uint64_t odd = WHERE('\\') | (in_value & unprintable);
@@ -78,7 +80,8 @@ INLINE WIDE uint32_t strip(Shapes *shapes, Scan *scan, Text text) {
         uint64_t digit = PLAIN(_mm512_cmplt_epu8_mask(values, _mm512_set1_epi8(10))) & ~in_string;
         uint64_t point = WHERE('.'), later_digit = digit & AFTER(digit);
         uint64_t first_zero = WHERE('0') & digit & ~later_digit & ~AFTER(point);
-        if (UNLIKELY((digit & AFTER(first_zero) & inside) || !~digit || size > LONGEST_SKELETON)) return 0;
+        if (UNLIKELY(digit & AFTER(first_zero) & inside)) return 0; /* a leading zero */
+        if (UNLIKELY(!~digit || size > LONGEST_SKELETON)) return 0; /* perhaps a long integer */
 
         uint64_t kept = inside & ~later_digit & ~(in_value & ~quote);
         keep(shapes, size, _mm512_mask_sub_epi8(bytes, digit, bytes, values), kept, at - text.at);
@@ -104,7 +107,8 @@ INLINE WIDE int has_skeleton(const Shape *shape, const Shapes *shapes, size_t co
     if (!shape || shape->size != shapes->size) return 0;
     const uint8_t *known = (const uint8_t *)(shape->picks + columns), *own = shapes->skeleton;
     for (uint32_t left = shape->size;; left -= 64, known += 64, own += 64) {
-        uint64_t differ = _mm512_cmpneq_epi8_mask(_mm512_loadu_si512(known), _mm512_loadu_si512(own));
+        uint64_t differ =
+            _mm512_cmpneq_epi8_mask(_mm512_loadu_si512(known), _mm512_loadu_si512(own));
         if (left <= 64) return !_bzhi_u64(differ, left);
         if (differ) return 0;
     }
@@ -136,7 +140,8 @@ static WIDE int scan_by_shape(Shapes *shapes, Scan *scan, Text text, Row row) {
     for (size_t column = 0, escaped = shapes->escaped; column < row.columns; column++) {
         Pick pick = shape->picks[column];
         size_t start = shapes->origins[pick.first] + pick.quoted, end = shapes->origins[pick.after];
-        if (UNLIKELY(pick.untidy_if_zero)) pick.kind = text.at[end - 1] == '0' ? UNTIDY_NUMBER : SCALAR;
+        if (UNLIKELY(pick.untidy_if_zero))
+            pick.kind = text.at[end - 1] == '0' ? UNTIDY_NUMBER : SCALAR;
         if (UNLIKELY(escaped) && pick.quoted && memchr(text.at + start, '\\', end - start))
             pick.kind = ESCAPED;
         put(row, column, start, end, pick.kind);
@@ -159,7 +164,7 @@ static uint16_t in_skeleton(const Shapes *shapes, size_t origin) {
     return (uint16_t)at;
 }
 
-/* Remember the record that scan_by_shape has just missed, now that the grammar has filled its row. */
+/* Remember the record that scan_by_shape has just missed, once the grammar has filled its row. */
 static void learn_shape(Shapes *shapes, Text text, Row row) {
     size_t room = (sizeof(Shape) + row.columns * sizeof(Pick) + shapes->size + 3) & ~(size_t)3;
     if (!shapes->size || room > SHAPE_MEMORY - shapes->used) return;
