@@ -1,6 +1,6 @@
 """Showing text from records and files on a terminal, which must not obey any of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
@@ -29,6 +29,12 @@ def size(count: float) -> str:
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:,.1f} TB"
+
+
+def name_series(family: str, labels: Mapping[str, str]) -> tuple[str, str, str]:
+    """A series as three cells: its monitor, its short name and its other labels."""
+    others = " ".join(f"{name}={value}" for name, value in labels.items() if name != "monitor")
+    return labels.get("monitor", ""), family.removeprefix("sketchd_"), others
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], numeric: int = 0) -> Table:

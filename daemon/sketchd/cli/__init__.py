@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from sketchd import logs
+from sketchd.cli.audit import audit
 from sketchd.cli.check import check
 from sketchd.cli.dashboard import dashboard
 from sketchd.cli.demo import demo
@@ -29,6 +30,7 @@ app.command()(run)
 app.command()(demo)
 app.command()(check)
 app.command()(replay)
+app.command()(audit)
 app.command()(init)
 app.command()(dashboard)
 

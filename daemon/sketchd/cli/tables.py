@@ -1,7 +1,7 @@
 """A snapshot as a table for people."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from sketchd import terminal
 from sketchd.monitors.series import Sample
@@ -23,19 +23,10 @@ def print_snapshot(snapshot: Snapshot) -> None:
         console.print(terminal.table(("monitor", "details (whole in --output json)"), details))
 
 
-def describe_labels(labels: Mapping[str, str]) -> str:
-    return " ".join(f"{name}={value}" for name, value in labels.items() if name != "monitor")
-
-
 def _row(sample: Sample) -> tuple[str, ...]:
     bounds = map(terminal.number, sample.bounds) if sample.bounds else ("", "")
-    return (
-        sample.labels.get("monitor", ""),
-        sample.family.name.removeprefix("sketchd_"),
-        describe_labels(sample.labels),
-        terminal.number(sample.value),
-        *bounds,
-    )
+    name = terminal.name_series(sample.family.name, sample.labels)
+    return (*name, terminal.number(sample.value), *bounds)
 
 
 def _details(snapshot: Snapshot) -> Iterator[tuple[str, str]]:

@@ -93,6 +93,10 @@ class Pipeline:
         for span in claim.spans:
             if span.lost:
                 totals.lost[span.partition.topic] += span.end - span.start
+                if self.faults.admit(span.partition, wall):
+                    topic, number = span.partition
+                    place = {"topic": topic, "partition": number, "offsets": [span.start, span.end]}
+                    log.warning("records were lost before they were read", **place, cause=span.lost)
         if records.rejections is not None:
             reasons = records.rejections if claim.rows is None else records.rejections * claim.rows
             for code, count in enumerate(np.bincount(reasons).tolist()):

@@ -79,10 +79,10 @@ class Bloom(Monitor[BloomSettings]):
     def __init__(self, name: str, settings: BloomSettings, surroundings: Surroundings) -> None:
         super().__init__(name, settings, surroundings)
         # Two passes, because the list may be far larger than its filter.
-        self._key_count = sum(map(len, self._keys()))
+        self._key_count = sum(map(len, self.keys()))
         capacity = max(self._key_count, _FEWEST_KEYS)
         self.filter = BloomFilter.for_capacity(capacity, settings.false_positive_rate)
-        for keys in self._keys():
+        for keys in self.keys():
             self.filter.update(keys)
         self._gauges = (
             KEYS.sample(self._key_count),
@@ -90,7 +90,7 @@ class Bloom(Monitor[BloomSettings]):
             FALSE_POSITIVES.sample(self.filter.false_positive_rate),
         )
 
-    def _keys(self) -> Iterator[Items]:
+    def keys(self) -> Iterator[Items]:
         if self.settings.keys_file is None:
             return iter([Items(self.settings.keys or ())])
         return read_keys(self.settings.keys_file)

@@ -1,0 +1,1 @@
+"""The second pass: exact answers, in bounded memory, to hold the estimates against."""

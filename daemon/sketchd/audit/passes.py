@@ -1,0 +1,93 @@
+"""The two passes over one source."""
+
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from sketchd.audit.answers import ANSWERS
+from sketchd.audit.second_pass import Inquiry, Order
+from sketchd.audit.sources import Files, Source, Topics
+from sketchd.audit.tally import Spill
+from sketchd.audit.verdict import Verdict, judge
+from sketchd.config.model import Config
+from sketchd.engine.offline import Offline
+from sketchd.engine.pipeline import wall_time
+from sketchd.engine.plan import Plan
+from sketchd.engine.replay import for_files
+from sketchd.errors import SketchdError
+from sketchd.kafka.cluster import Cluster
+
+Progress = Callable[[str, int, int | None], None]
+"""Takes a stage's name, how far it has got, and out of how much if that is known."""
+
+
+class Audit(NamedTuple):
+    records: int
+    verdicts: list[Verdict]
+    left_out: list[str]
+
+
+async def audit(config: Config, files: Mapping[str, Sequence[str]], progress: Progress) -> Audit:
+    """Audit the files, or Kafka if there are none."""
+    monitors = {
+        name: settings.model_copy(update={"bounds": True} if hasattr(settings, "bounds") else {})
+        for name, settings in config.monitors.items()
+    }
+    clock = "event" if files else config.clock
+    plan = Plan(for_files(config).model_copy(update={"monitors": monitors, "clock": clock}))
+    now = wall_time()
+    offline = Offline(plan, lambda: now)
+    if files:
+        return await _audit(offline, Files(files), progress)
+    cluster = Cluster(config.kafka)
+    try:
+        topics = Topics(cluster)
+        await topics.locate(offline)
+        return await _audit(offline, topics, progress)
+    finally:
+        await cluster.close()
+
+
+async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
+    pipeline, plan = offline.pipeline, offline.pipeline.plan
+    states = pipeline.shards[0].monitors
+    starts = {name: [track.copy() for track in state.tracks] for name, state in states.items()}
+    orders = {stream: Order() for stream in plan.topics}
+
+    done = 0
+    async for stream, batch in source.read(offline):
+        offline.count(stream, batch)
+        orders[stream].note(batch)
+        done += sum(span.end - span.start for span in batch.spans)
+        progress("estimating", done, source.size)
+    progress("estimating", done, done)
+    reports = offline.report().monitors
+    if failed := [each.name for each in reports if not each.ready]:
+        raise SketchdError(f"{failed[0]} failed to report: the log has the cause")
+
+    with tempfile.TemporaryFile(prefix="sketchd-audit-") as file:
+        spill = Spill(file)
+        inquiries = {
+            report.name: Inquiry(pipeline, report, starts[report.name], spill)
+            for report in reports
+            if report.kind in ANSWERS
+        }
+        done = 0
+        async for stream, batch in source.read(Offline(plan, pipeline.wall)):
+            records, later = (
+                plan.decoders[stream].decode(batch, pipeline.wall()),
+                orders[stream].recall(batch),
+            )
+            for inquiry in inquiries.values():
+                inquiry.add(stream, records, later)
+            done += sum(span.end - span.start for span in batch.spans)
+            progress("counting exactly", done, source.size)
+        if not all(order.repeated_whole for order in orders.values()):
+            raise SketchdError("records were removed between the two passes: run the audit again")
+
+        verdicts = []
+        for name, inquiry in inquiries.items():
+            progress("merging", len(verdicts), len(inquiries))
+            verdicts.append(judge(name, plan.monitors[name].settings, [*inquiry.findings()]))
+    total = sum(order.total for order in orders.values())
+    return Audit(total, verdicts, [name for name in plan.monitors if name not in inquiries])

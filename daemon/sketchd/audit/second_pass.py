@@ -1,0 +1,144 @@
+"""Giving each series of the first pass the very records that it speaks of."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sketchd.audit.answers import ANSWERS, Answer, Exact, Question
+from sketchd.audit.tally import Spill
+from sketchd.engine.pipeline import Pipeline
+from sketchd.kafka.batch import Partition, RawBatch
+from sketchd.monitors._cells import SlotIndex
+from sketchd.monitors.base import Monitor
+from sketchd.monitors.feed import Feed, Occasion, select
+from sketchd.monitors.groups import group_keys
+from sketchd.monitors.inputs import Key, Membership
+from sketchd.monitors.progress import FOREVER, Cursor, Track
+from sketchd.monitors.series import Sample
+from sketchd.monitors.settings import Window
+from sketchd.records.records import Records
+from sketchd.serve.snapshot import MonitorReport
+from streamsketch._arrays import Ints, Mask
+
+
+class Finding(NamedTuple):
+    sample: Sample
+    exact: Exact
+    bounds: tuple[float, float] | None
+    """None if the monitor promises nothing that these records could disprove."""
+
+
+class Order:
+    """The order in which the first pass met a stream's records, for windows of the last N."""
+
+    def __init__(self) -> None:
+        self.total = 0
+        self._met: Counter[Partition] = Counter()
+        self._met_again: Counter[Partition] = Counter()
+        self._stretches: dict[Partition, list[tuple[int, int]]] = defaultdict(list)
+
+    def note(self, batch: RawBatch) -> None:
+        for span in batch.spans:
+            if span.rows:
+                self._stretches[span.partition].append((self._met[span.partition], self.total))
+                self._met[span.partition] += len(span.rows)
+                self.total += len(span.rows)
+
+    def recall(self, batch: RawBatch) -> Ints:
+        """How many records came after each row of a batch of the second pass."""
+        places = np.zeros(len(batch), np.int64)
+        for span in batch.spans:
+            if span.rows and span.partition in self._stretches:
+                ranks = self._met_again[span.partition] + np.arange(len(span.rows))
+                firsts, bases = np.array(self._stretches[span.partition]).T
+                stretch = np.searchsorted(firsts, ranks, side="right") - 1
+                places[span.rows.start : span.rows.stop] = (bases - firsts)[stretch] + ranks
+            self._met_again[span.partition] += len(span.rows)
+        return self.total - 1 - places
+
+    @property
+    def repeated_whole(self) -> bool:
+        return self._met == self._met_again
+
+
+class Inquiry:
+    """One monitor's second pass."""
+
+    def __init__(
+        self, pipeline: Pipeline, report: MonitorReport, starts: list[Track], spill: Spill
+    ) -> None:
+        self._monitor: Monitor[Any] = pipeline.plan.monitors[report.name]
+        self._filters = pipeline.plan.filters
+        self._tracks = starts
+        settings, state = self._monitor.settings, pipeline.shards[0].monitors[report.name]
+        self._clock = state.clock(
+            pipeline.now(self._monitor, [pipeline.shards[0]], pipeline.wall())
+        )
+        groups = state.groups.all
+        self._index = SlotIndex(np.array([group.key for group in groups[1:]], np.uint64))
+        # In a table that has been full, a group's counters may have begun late.
+        self._whole_counters = len(groups) < settings.group_limit or not settings.group_labels
+
+        slots = {group.labels: slot for slot, group in enumerate(groups)}
+        windows = {window.label: window for window in settings.all_windows}
+
+        def cell_of(labels: Mapping[str, str], window: str | None) -> tuple[int, Window | None]:
+            slot = slots[tuple(labels[name] for name in settings.group_labels)]
+            return slot, None if window is None else windows[window]
+
+        asked: dict[tuple[int, Window | None], list[Sample]] = defaultdict(list)
+        for sample in report.samples:
+            if sample.family not in self._monitor.UNGROUPED:
+                asked[cell_of(sample.labels, sample.labels.get("window"))].append(sample)
+        details = {cell_of(each["group"], each.get("window")): each for each in report.details}
+        self._answers: dict[int, dict[Window | None, Answer]] = defaultdict(dict)
+        for (slot, window), samples in asked.items():
+            question = Question(self._monitor, samples, details.get((slot, window), {}), spill)
+            self._answers[slot][window] = ANSWERS[report.kind](question)
+
+    def add(self, stream: str, records: Records, later: Ints) -> None:
+        by = [*self._monitor.settings.group_labels.values()]
+        for side, (source, track) in enumerate(
+            zip(self._monitor.inputs, self._tracks, strict=True)
+        ):
+            if source.stream != stream:
+                continue
+            # A filter's verdict is an estimate, so the value itself is wanted too.
+            values = [Key(each.paths) for each in source.operands if isinstance(each, Membership)]
+            source = source._replace(operands=(*source.operands, *values))
+            for span in records.batch.spans:
+                track.cursors.setdefault(span.partition, Cursor(span.start))
+            claim = track.claim(records.batch)
+            track.advance(claim, {}, {})
+            occasion = Occasion(records, side, self._clock, track, claim, Counter(), [])
+            for slot, feed in self._by_group(select(occasion, source, by, self._filters)):
+                for window, answer in self._answers[slot].items():
+                    if len(inside := feed.skip(~self._within(window, feed, later), None)):
+                        answer.add(inside)
+
+    def _by_group(self, feed: Feed) -> Iterator[tuple[int, Feed]]:
+        if not feed.labels:
+            yield 0, feed
+            return
+        slots = self._index.find(group_keys(feed.labels))
+        order = np.argsort(slots, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(slots[order])) + 1) if len(feed) else ():
+            yield int(slots[rows[0]]), feed.take(rows)
+
+    def _within(self, window: Window | None, feed: Feed, later: Ints) -> Mask:
+        if window is None or window.length == FOREVER:
+            return np.ones(len(feed), np.bool_)
+        if window.in_records:
+            return later[feed.rows] < window.length
+        return (feed.times > self._clock.now - window.length) & (feed.times <= self._clock.now)
+
+    def findings(self) -> Iterator[Finding]:
+        for answers in self._answers.values():
+            for answer in answers.values():
+                for sample in answer.question.samples:
+                    if (exact := answer.exact(sample)) is not None:
+                        promised = self._whole_counters or sample.family.kind != "counter"
+                        bounds = sample.bounds or exact.bounds
+                        yield Finding(sample, exact, bounds if promised else None)
