@@ -107,7 +107,7 @@ def test_forward_loses_nothing_across_kills_and_sends_nothing_in_replay(kafka, t
             )
         )
         daemon.kill()
-        kafka.create_topic(copy, partitions=2)
+        kafka.create_topic(copy, partitions=2, config={"max.message.bytes": 700_000})
 
         def saved():
             return sum(kafka.committed(copy, source).values())
@@ -125,6 +125,10 @@ def test_forward_loses_nothing_across_kills_and_sends_nothing_in_replay(kafka, t
             total += sending.result()
 
         metrics = daemon.start().wait_for_records(total)
+
+        too_large = {"keep": 1, "noise": random.Random(0).randbytes(450_000).hex()}
+        kafka.produce(source, encoded([too_large]))
+        daemon.wait_for(lambda found: found.value("sketchd_forward_refused_total", topic=copy) == 1)
         daemon.stop()
 
     expected = [numbered(number) for number in range(total) if number % 3]

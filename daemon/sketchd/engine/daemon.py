@@ -36,7 +36,8 @@ class Daemon:
         self._worker = worker = Worker()
         self._cluster = cluster = Cluster(config.kafka)
         self._directory = Directory(config.checkpoint.directory)
-        outbox = Outbox(pipeline.outbox, cluster.producer())
+        self._producer = cluster.producer()
+        outbox = Outbox(pipeline.outbox, self._producer)
         self._checkpointer = Checkpointer(pipeline, worker, outbox, cluster, self._save)
         self._consumer = Consumer(cluster, pipeline, worker, outbox, self._checkpointer.checkpoint)
         self._exits = AsyncExitStack()
@@ -120,6 +121,8 @@ class Daemon:
             health.RELOAD_SUCCESSFUL.sample(self.reloader.successful),
             health.RESTART_NEEDED.sample(self.reloader.restart_needed),
         ]
+        for topic, count in sorted(self._producer.refused.items()):
+            own.append(health.FORWARD_REFUSED.sample(count, topic=topic))
         return snapshot._replace(health=[*snapshot.health, *own])
 
     async def hindrances(self) -> list[str]:

@@ -10,7 +10,7 @@ from sketchd.monitors.panes import Shape, merged
 from sketchd.monitors.progress import NEVER, Clock
 from streamsketch import MultisetFingerprint
 
-_PERIOD_BYTES = 800
+_PERIOD_BYTES = 1000
 """Two entries, nearly all of it Python objects."""
 
 

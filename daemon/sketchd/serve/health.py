@@ -43,6 +43,12 @@ OFFSETS_LOST = Family(
     ("topic",),
     "counter",
 )
+FORWARD_REFUSED = Family(
+    "sketchd_forward_refused_total",
+    "Forwarded records that the topic could never take, since this process started.",
+    ("topic",),
+    "counter",
+)
 LAG = Family(
     "sketchd_consumer_lag_records",
     "Offsets between the position and the partition's last stable offset.",
