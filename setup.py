@@ -7,6 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 ROOTS = [Path("sketches"), Path("daemon")]
+HEADERS = [str(header) for root in ROOTS for header in root.rglob("*.h")]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -21,7 +22,7 @@ def extension(root: Path, source: Path) -> Extension:
         ".".join(source.relative_to(root).with_suffix("").parts),
         [str(source)],
         include_dirs=[str(source.parent), "sketches/streamsketch"],
-        depends=[str(header) for header in source.parent.glob("*.h")],
+        depends=HEADERS,
         # Fused multiply-adds would make stored state differ between machines.
         extra_compile_args=["-O3", "-g0", "-ffp-contract=off"],
     )

@@ -3,12 +3,11 @@
 import importlib
 import random
 from pathlib import Path
-from typing import get_args
 
-from sketchd.monitors.catalogue import MONITOR_TYPES
+from sketchd.monitors.catalogue import MONITOR_TYPES, type_name
 from tests.support.offline import NOW
 
-TYPES = {get_args(kind.SETTINGS.model_fields["type"].annotation)[0]: kind for kind in MONITOR_TYPES}
+TYPES = {type_name(kind): kind for kind in MONITOR_TYPES}
 CASES = {
     name: monitor
     for file in sorted((Path(__file__).parents[1] / "sketchd" / "monitors").glob("cases_*.py"))

@@ -85,7 +85,7 @@ async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
         if not all(order.repeated_whole for order in orders.values()):
             raise SketchdError("records were removed between the two passes: run the audit again")
 
-        verdicts = []
+        verdicts: list[Verdict] = []
         for name, inquiry in inquiries.items():
             progress("merging", len(verdicts), len(inquiries))
             verdicts.append(judge(name, plan.monitors[name].settings, [*inquiry.findings()]))

@@ -78,8 +78,7 @@ class Inquiry:
         )
         groups = state.groups.all
         self._index = SlotIndex(np.array([group.key for group in groups[1:]], np.uint64))
-        # In a table that has been full, a group's counters may have begun late.
-        self._whole_counters = len(groups) < settings.group_limit or not settings.group_labels
+        self._whole_counters = True
 
         slots = {group.labels: slot for slot, group in enumerate(groups)}
         windows = {window.label: window for window in settings.all_windows}
@@ -123,6 +122,8 @@ class Inquiry:
             yield 0, feed
             return
         slots = self._index.find(group_keys(feed.labels))
+        # With more groups than slots, a group's counters may have begun late.
+        self._whole_counters &= bool(slots.all())
         order = np.argsort(slots, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(slots[order])) + 1) if len(feed) else ():
             yield int(slots[rows[0]]), feed.take(rows)

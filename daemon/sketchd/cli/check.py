@@ -14,7 +14,8 @@ def check(config: ConfigFile) -> None:
         (name, each.settings.type, each.guarantee(), *costs[name])
         for name, each in monitors.items()
     ]
-    entries.append(("total", "", "", *map(sum, zip(*costs.values(), strict=True))))
+    state_bytes, series = map(sum, zip(*costs.values(), strict=True))
+    entries.append(("total", "", "", state_bytes, series))
     rows = [(*words, terminal.size(memory), f"{series:,}") for *words, memory, series in entries]
     console = terminal.console()
     headings = ("monitor", "type", "error", "memory at most", "series at most")

@@ -98,4 +98,4 @@ class Ledger:
 
 def first_kept(shape: Shape, now: int) -> int:
     """Periods go whole: half of one would differ."""
-    return shape.index(shape.start(now) + 1)
+    return shape.pane_of(shape.start(now) + 1)

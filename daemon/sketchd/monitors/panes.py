@@ -27,7 +27,7 @@ class Shape(NamedTuple):
     def of(cls, length: int, panes: int) -> Shape:
         return cls(length, FOREVER if length == FOREVER else -(-length // panes))
 
-    def index(self, time: int) -> int:
+    def pane_of(self, time: int) -> int:
         return 0 if self.length == FOREVER else -(-time // self.width)
 
     def start(self, now: int) -> int:
@@ -108,7 +108,7 @@ class Layout(NamedTuple):
         edges: set[int] = set()
         for shape in self.shapes:
             if shape.length != FOREVER:
-                first = max(shape.index(oldest), shape.start(now) // shape.width)
+                first = max(shape.pane_of(oldest), shape.start(now) // shape.width)
                 edges.update(range(first * shape.width, newest, shape.width))
         return np.array(sorted(edges), np.int64)
 
@@ -134,7 +134,7 @@ class Panes:
         for ring in self.rings.values():
             if newest <= ring.shape.start(now):
                 continue
-            index = ring.shape.index(newest)
+            index = ring.shape.pane_of(newest)
             pane = ring.panes.get(index)
             if pane is None:
                 ring.expire(now)
@@ -192,7 +192,7 @@ class Panes:
         for length, ring in panes.rings.items():
             for pane in stored[length]:
                 revived = Pane(load(pane.sketch), pane.oldest, pane.newest, pane.count)
-                ring.panes[ring.shape.index(pane.newest)] = revived
+                ring.panes[ring.shape.pane_of(pane.newest)] = revived
         return panes
 
 

@@ -121,14 +121,14 @@ class Reconcile(Monitor[ReconcileSettings]):
 
     def edges(self, now: int, oldest: int, newest: int) -> Ints:
         period = self.settings.period
-        return np.arange(self._shape.index(oldest) * period, newest, period)
+        return np.arange(self._shape.pane_of(oldest) * period, newest, period)
 
     def update(self, group: Group, cell: Cell) -> None:
         entry = Entry(MultisetFingerprint(), int(cell.values[1].max()))
         entry.fingerprint.update(cell.values[0])
         period = Period(mirror=entry) if cell.side else Period(source=entry)
         group.timeline.expire(cell.clock)
-        enter(group.timeline.periods, self._shape.index(cell.newest), period)
+        enter(group.timeline.periods, self._shape.pane_of(cell.newest), period)
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
         for labels, closed, pending in self._verdicts(view):
@@ -174,7 +174,7 @@ class Reconcile(Monitor[ReconcileSettings]):
     def _comparable(self, view: MonitorView) -> list[tuple[dict[str, str], Periods]]:
         """Each group's periods, but for those that a side was not read from the start of."""
         since = max(track.since for state in view.states for track in state.tracks)
-        first = self._shape.index(since + self.settings.lateness) + 1
+        first = self._shape.pane_of(since + self.settings.lateness) + 1
         spilled: Periods = {}
         gathered = [(group, self._gather(group, spilled)) for group in view.groups]
         return [
@@ -193,7 +193,7 @@ class Reconcile(Monitor[ReconcileSettings]):
                     enter(periods, index, period)
         for part in group.parts:
             if not part.own:
-                last = self._shape.index(part.doubtful_until)
+                last = self._shape.pane_of(part.doubtful_until)
                 for index in periods.keys() & part.timeline.periods.keys():
                     if index <= last:
                         enter(spilled, index, periods.pop(index))
