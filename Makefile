@@ -33,6 +33,9 @@ fuzz: install
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check 'atheris>=3'
 	$(BIN)/python -m tests.fuzz $(ARGS)
 
+reference: install
+	$(BIN)/python -m tools.reference
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"sketchd needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'

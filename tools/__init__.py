@@ -1,0 +1,1 @@
+"""Tools for working on sketchd, which are not installed with it."""
