@@ -21,6 +21,9 @@ class Served:
         snapshot = self.run.snapshot()
         return snapshot._replace(health=[*snapshot.health, *self.more_health])
 
+    async def remarks(self):
+        return []
+
     async def hindrances(self):
         return self.reasons
 

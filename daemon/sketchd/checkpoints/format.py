@@ -112,7 +112,7 @@ def _stored(summary: Any) -> bytes | None:
 class Checkpoint:
     """Verified bytes. Raises DamagedCheckpoint or ForeignCheckpoint for any others."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes | bytearray) -> None:
         view = memoryview(data)
         if len(view) < _PREFIX.size + _WORD.size or view[: len(_MAGIC)] != _MAGIC:
             raise DamagedCheckpoint("it does not begin as a checkpoint does")

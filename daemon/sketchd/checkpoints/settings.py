@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sketchd.settings import SECOND, ConfigPath, Duration, SettingError, Settings
+from sketchd.settings import HOUR, SECOND, ConfigPath, Duration, SettingError, Settings
 
 
 class CheckpointSettings(Settings):
@@ -19,6 +19,8 @@ class CheckpointSettings(Settings):
     """Into how many parts replicas divide the partitions. It needs `topic`."""
     interval: Duration = 30 * SECOND
     """The time between checkpoints, and so the most that is read again after a crash."""
+    session_timeout: Duration = 10 * SECOND
+    """How long a replica may be silent before its shards go to the others. It needs `topic`."""
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
@@ -26,6 +28,10 @@ class CheckpointSettings(Settings):
             raise SettingError("give directory or topic, not both", "topic")
         if self.topic is None and self.shards > 1:
             raise SettingError("shards are for replicas: add topic, or remove shards", "shards")
+        if self.topic is None and "session_timeout" in self.model_fields_set:
+            raise SettingError("it is for replicas: add topic, or remove it", "session_timeout")
+        if not SECOND <= self.session_timeout <= HOUR:
+            raise SettingError("must be from 1s to 1h", "session_timeout")
         if self.interval == 0:
             raise SettingError("must be more than zero, as in 30s", "interval")
         return self

@@ -1,11 +1,24 @@
 import asyncio
 import signal
 import sys
+from typing import Annotated
+
+import typer
 
 from sketchd.cli.arguments import ConfigFile
+from sketchd.replicas.role import Role
 
 
-def run(config: ConfigFile) -> None:
+def run(
+    config: ConfigFile,
+    role: Annotated[
+        Role,
+        typer.Option(
+            envvar="SKETCHD_ROLE",
+            help="With checkpoint.topic: a worker only counts, and a view only merges and serves.",
+        ),
+    ] = Role.ALL,
+) -> None:
     """Read Kafka and serve the metrics. SIGTERM checkpoints and stops; SIGHUP reloads."""
     # Until the daemon is up there is nothing to reload or to save.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
@@ -15,4 +28,4 @@ def run(config: ConfigFile) -> None:
     from sketchd.engine.daemon import Daemon
     from sketchd.engine.plan import Plan
 
-    asyncio.run(Daemon(config, Plan(load(config))).run_until_signalled())
+    asyncio.run(Daemon(config, Plan(load(config)), role).run_until_signalled())

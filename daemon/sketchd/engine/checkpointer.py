@@ -2,14 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 
 import structlog
 
 from sketchd.checkpoints.format import encode
 from sketchd.engine.outbox import Outbox
 from sketchd.engine.pipeline import Pipeline
+from sketchd.engine.store import Store, Superseded
 from sketchd.engine.worker import Worker
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
@@ -18,9 +20,6 @@ from sketchd.monitors.shard import Shard
 
 log = structlog.get_logger()
 
-Save = Callable[[Shard, list[bytes]], Awaitable[None]]
-"""Stores a checkpoint's pieces durably, or raises SketchdError."""
-
 _SLICE_SECONDS = 0.01
 _FLUSH_SECONDS = 15
 _COMMIT_SECONDS = 3
@@ -28,13 +27,13 @@ _COMMIT_SECONDS = 3
 
 class Checkpointer:
     def __init__(
-        self, pipeline: Pipeline, worker: Worker, outbox: Outbox, cluster: Cluster, save: Save
+        self, pipeline: Pipeline, worker: Worker, outbox: Outbox, cluster: Cluster, store: Store
     ) -> None:
         self._pipeline = pipeline
         self._worker = worker
         self._outbox = outbox
         self._cluster = cluster
-        self._save = save
+        self._store = store
         self._turn = asyncio.Lock()
         self._saved_changes: dict[int, int] = {}
         self._uncommitted: dict[Partition, int] = {}
@@ -58,27 +57,52 @@ class Checkpointer:
         # A write goes on when its caller is cancelled, so the next one must wait for it.
         return await asyncio.shield(self._checkpoint())
 
+    @asynccontextmanager
+    async def paused(self) -> AsyncIterator[None]:
+        """No checkpoint is under way within this, so that shards may come and go."""
+        async with self._turn:
+            yield
+
+    def forget(self, number: int) -> None:
+        """Drop what is known of a shard that has left."""
+        self._saved_changes.pop(number, None)
+        count, offsets = self._pipeline.plan.config.checkpoint.shards, self._uncommitted.items()
+        self._uncommitted = {each: at for each, at in offsets if each.number % count != number}
+
     async def _checkpoint(self) -> bool:
         async with self._turn:
             began = self._pipeline.wall()
-            try:
-                for shard in await self._worker.call(self._freeze):
-                    await self._write(shard, began)
-            except SketchdError as error:
-                log.error("a checkpoint failed; the last one stands", cause=str(error))
-                return False
-            except Exception:
-                log.exception("a checkpoint failed; the last one stands")
-                return False
-            self.last_success = began
-            return True
+            saved = all([await self._attempt(number) for number in [*self._pipeline.shards]])
+            self.last_success = began if saved else self.last_success
+            return saved
 
-    def _freeze(self) -> list[Shard]:
-        return [
-            shard.copy(self._pipeline.plan.installed)
-            for shard in self._pipeline.shards.values()
-            if shard.changes != self._saved_changes.get(shard.number)
-        ]
+    async def _attempt(self, number: int) -> bool:
+        try:
+            await self._save(number)
+        except Superseded:
+            log.info("another replica has taken over a shard; it is not saved here", shard=number)
+        except SketchdError as error:
+            log.error("a checkpoint failed; the last one stands", cause=str(error))
+            return False
+        except Exception:
+            log.exception("a checkpoint failed; the last one stands")
+            return False
+        return True
+
+    async def _save(self, number: int) -> None:
+        """After a failure, the next checkpoint is a whole one."""
+        now, saved = self._pipeline.wall(), self._saved_changes.pop(number, None)
+        shard = await self._worker.call(self._freeze, number, saved)
+        if shard.changes == saved:
+            await self._store.renew(shard, now)
+        else:
+            await self._write(shard, now)
+        self._saved_changes[number] = shard.changes
+
+    def _freeze(self, number: int, saved: int | None) -> Shard:
+        shard = self._pipeline.shards[number]
+        shard = replace(shard, monitors={}) if shard.changes == saved else shard
+        return shard.copy(self._pipeline.plan.installed)
 
     async def _write(self, shard: Shard, now: int) -> None:
         try:
@@ -89,8 +113,7 @@ class Checkpointer:
         coming = encode(shard, now)
         while more := await self._worker.call(_some, coming):
             pieces += more
-        await self._save(shard, pieces)
-        self._saved_changes[shard.number] = shard.changes
+        await self._store.save(shard, now, pieces)
         for stream in shard.streams.values():
             self._uncommitted |= {each: at.offset for each, at in stream.track.cursors.items()}
         log.debug("saved a checkpoint", shard=shard.number, bytes=sum(map(len, pieces)))
@@ -100,7 +123,7 @@ class Checkpointer:
         offsets = dict(self._uncommitted)
         if offsets and self._cluster.up:
             with suppress(KafkaUnavailable, TimeoutError):
-                await asyncio.wait_for(self._cluster.commit(offsets), _COMMIT_SECONDS)
+                await asyncio.wait_for(self._store.commit(offsets), _COMMIT_SECONDS)
                 self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import structlog
 
-from sketchd.checkpoints.directory import Directory
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.outbox import Outbox
@@ -15,11 +14,14 @@ from sketchd.engine.pipeline import Pipeline
 from sketchd.engine.plan import Plan
 from sketchd.engine.reloader import Reloader
 from sketchd.engine.report import report
+from sketchd.engine.solo import Solo
+from sketchd.engine.store import Store
 from sketchd.engine.worker import Worker
-from sketchd.errors import SketchdError
+from sketchd.errors import SketchdError, UsageError
 from sketchd.kafka.cluster import Cluster
 from sketchd.kafka.network import stop
-from sketchd.monitors.shard import Shard
+from sketchd.replicas.replica import Replica
+from sketchd.replicas.role import Role
 from sketchd.serve import health
 from sketchd.serve.server import HttpServer
 from sketchd.serve.snapshot import Snapshot
@@ -27,21 +29,31 @@ from sketchd.serve.snapshot import Snapshot
 log = structlog.get_logger()
 
 
+def _store(pipeline: Pipeline, worker: Worker, cluster: Cluster, role: Role) -> Store:
+    if pipeline.plan.config.checkpoint.topic is not None:
+        return Replica(pipeline, worker, cluster, role)
+    if role is not Role.ALL:
+        raise UsageError(f"--role {role} is for replicas: set checkpoint.topic, or leave it out")
+    return Solo(pipeline, worker, cluster)
+
+
 class Daemon:
     """Use it as ``async with Daemon(path, plan) as daemon``. Leaving saves the state."""
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: Plan, role: Role = Role.ALL) -> None:
         config = plan.config
         self._pipeline = pipeline = Pipeline(plan)
         self._worker = worker = Worker()
         self._cluster = cluster = Cluster(config.kafka)
-        self._directory = Directory(config.checkpoint.directory)
+        self._store = store = _store(pipeline, worker, cluster, role)
         self._producer = cluster.producer()
         outbox = Outbox(pipeline.outbox, self._producer)
-        self._checkpointer = Checkpointer(pipeline, worker, outbox, cluster, self._save)
+        self._checkpointer = Checkpointer(pipeline, worker, outbox, cluster, store)
         self._consumer = Consumer(cluster, pipeline, worker, outbox, self._checkpointer.checkpoint)
         self._exits = AsyncExitStack()
         self._has_caught_up = False
+        self._ended = asyncio.Event()
+        self._failure: Exception | None = None
         self.reloader = Reloader(path, plan, self._replan)
         self.server = HttpServer(config.http, self)
 
@@ -50,15 +62,12 @@ class Daemon:
             exits.callback(self._worker.close)
             exits.push_async_callback(self._cluster.close)
             exits.push_async_callback(self._close_decoders)
-            self._directory.lock()
-            exits.callback(self._directory.unlock)
-            shard = await self._worker.call(self._restore)
-            await self._worker.call(self._pipeline.adopt, shard)
+            await exits.enter_async_context(self._store.opened(self._consumer, self._checkpointer))
             await self.server.start()
             exits.push_async_callback(self.server.close)
             async with self._consumer.paused():
                 exits.push_async_callback(self._finish)
-            chores = [self._checkpointer.run(), self.reloader.run()]
+            chores = [self._checkpointer.run(), self.reloader.run(), self._run_store()]
             exits.push_async_callback(stop, [asyncio.create_task(chore) for chore in chores])
             self._exits = exits.pop_all()
         return self
@@ -67,30 +76,21 @@ class Daemon:
         await self._exits.aclose()
 
     async def run_until_signalled(self) -> None:
-        ended, loop = asyncio.Event(), asyncio.get_running_loop()
+        loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self.reloader.ask)
         for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, ended.set)
+            loop.add_signal_handler(number, self._ended.set)
         async with self:
-            await ended.wait()
+            await self._ended.wait()
+        if self._failure:
+            raise self._failure
 
-    def _restore(self) -> Shard:
-        installed = self._pipeline.plan.installed
-        if (found := self._directory.load(installed)) is None:
-            log.info("there is no checkpoint yet", directory=str(self._directory.path))
-            return Shard()
-        shard, self._checkpointer.last_success = found
-        fresh = sorted(installed.keys() - shard.monitors.keys())
-        log.info("restored a checkpoint", kept=sorted(shard.monitors), starting_afresh=fresh)
-        return shard
-
-    async def _save(self, shard: Shard, pieces: list[bytes]) -> None:
+    async def _run_store(self) -> None:
         try:
-            await asyncio.to_thread(self._directory.save, pieces)
-        except OSError as error:
-            raise SketchdError(
-                f"cannot write to {self._directory.path}: {error.strerror}"
-            ) from error
+            await self._store.run()
+        except Exception as error:
+            self._failure = error
+            self._ended.set()
 
     async def _replan(self, plan: Plan) -> None:
         async with self._consumer.paused():
@@ -114,7 +114,9 @@ class Daemon:
             await decoder.close()
 
     async def snapshot(self, details: bool = False) -> Snapshot:
-        snapshot = await self._worker.call(report, self._pipeline, details)
+        snapshot = await self._worker.call(
+            lambda: report(self._pipeline, details, self._store.outlook())
+        )
         own = [
             health.KAFKA_UP.sample(self._cluster.up),
             health.CHECKPOINT_TIME.sample(self._checkpointer.last_success / 1000),
@@ -130,7 +132,11 @@ class Daemon:
             return [f"Kafka is out of reach: {problem}"]
         reasons = [f"the topic {topic} does not exist" for topic in sorted(self._consumer.missing)]
         reasons += filter(None, (each.problem for each in self._pipeline.plan.decoders.values()))
+        reasons += (await self._worker.call(self._store.outlook)).hindrances
         return reasons + await self._worker.call(self._catching_up)
+
+    async def remarks(self) -> list[str]:
+        return [*(await self._worker.call(self._store.outlook)).remarks]
 
     def _catching_up(self) -> list[str]:
         """A monitor that an edit adds does not count: all replicas would turn unready at once."""
@@ -140,5 +146,5 @@ class Daemon:
                 behind.add(f"the stream {stream} is catching up")
             elif monitor and not self._has_caught_up and not track.caught_up:
                 behind.add(f"the monitor {monitor.name} is catching up")
-        self._has_caught_up |= not behind
+        self._has_caught_up |= bool(self._pipeline.shards) and not behind
         return sorted(behind)

@@ -119,8 +119,9 @@ def place(pipeline: Pipeline, topics: Topics, starts: list[Start], found: Survey
             cut = start.since != FOREVER and 0 < offset <= found.firsts[partition]
             track.cursors[partition] = Cursor(offset, found.ends[partition], cut=cut)
     changed = {id(start.track) for start in starts}
-    for _, (_, track, _) in pipeline.readings():
+    for shard, (_, track, _) in pipeline.readings():
         if track.goal is None or id(track) in changed:
+            shard.changes += 1
             track.goal = {each: found.ends[each] for each in track.cursors if each in found.ends}
 
 

@@ -1,17 +1,17 @@
 """Turning the shards' state into a snapshot."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import structlog
 
+from sketchd.engine.outlook import Outlook
 from sketchd.engine.pipeline import Pipeline
 from sketchd.kafka.batch import Partition
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.progress import FOREVER, NEVER, Cursor
 from sketchd.monitors.series import Sample
-from sketchd.monitors.shard import Shard
 from sketchd.monitors.views import MonitorView
 from sketchd.serve import health
 from sketchd.serve.snapshot import MonitorReport, Snapshot
@@ -23,29 +23,37 @@ _FRESH = 10 * SECOND
 """A partition that was read to its end this recently is taken to be so still."""
 
 
-def report(pipeline: Pipeline, details: bool = False) -> Snapshot:
-    shards, wall = [*pipeline.shards.values()], pipeline.wall()
+def report(pipeline: Pipeline, details: bool = False, outlook: Outlook | None = None) -> Snapshot:
+    outlook = outlook or Outlook.of(pipeline)
+    shards, wall = [shard for shard, _ in outlook.shards], outlook.time
     reports, samples = [], []
     for name, monitor in pipeline.plan.monitors.items():
-        states = [shard.monitors[name] for shard in shards]
+        states = [shard.monitors[name] for shard in shards if name in shard.monitors]
+        held = sum(state.nbytes for state in states)
+        held += 0 if monitor.filter is None else monitor.filter.nbytes
+        samples.append(health.STATE_BYTES.sample(held, monitor=name))
+        if not outlook.serving:
+            continue
         now = pipeline.now(monitor, shards, wall)
         view = MonitorView(states, [*monitor.settings.group_labels], now)
         try:
-            reports.append(_monitor_report(monitor, view, details))
+            reports.append(_monitor_report(monitor, view, name in outlook.monitors, details))
         except Exception:
             # One monitor's fault must not lose the scrape.
-            reports.append(_monitor_report(monitor, MonitorView([], [], now), details))
+            reports.append(_monitor_report(monitor, view, ready=False, details=False))
             if pipeline.faults.admit(name, wall):
                 log.exception("a monitor failed to report", monitor=name)
-        samples += _monitor_health(monitor, view, reports[-1].ready, wall)
-    samples += _stream_health(pipeline, shards)
+        samples += _monitor_health(monitor, view, reports[-1].ready)
+        samples += _coverage(monitor, now, outlook)
+    samples += _stream_totals(pipeline, outlook) if outlook.serving else ()
+    samples += (*_lags(pipeline), *outlook.health)
     return Snapshot(wall, reports, samples, tuple(pipeline.rejections.latest))
 
 
-def _monitor_report(monitor: Monitor[Any], view: MonitorView, details: bool) -> MonitorReport:
+def _monitor_report(
+    monitor: Monitor[Any], view: MonitorView, ready: bool, details: bool
+) -> MonitorReport:
     settings, labels = monitor.settings, {"monitor": monitor.name}
-    tracks = [track for state in view.states for track in state.tracks]
-    ready = bool(tracks) and all(track.caught_up for track in tracks)
     samples = [sample.under(labels) for sample in monitor.samples(view)] if ready else []
     if not getattr(settings, "bounds", True):
         samples = [sample._replace(bounds=None) for sample in samples]
@@ -61,34 +69,34 @@ def _monitor_report(monitor: Monitor[Any], view: MonitorView, details: bool) -> 
     )
 
 
-def _monitor_health(
-    monitor: Monitor[Any], view: MonitorView, ready: bool, wall: int
-) -> Iterator[Sample]:
+def _monitor_health(monitor: Monitor[Any], view: MonitorView, ready: bool) -> Iterator[Sample]:
     name, states = monitor.name, view.states
     yield health.MONITOR_INFO.sample(1, monitor=name, kind=monitor.settings.type)
     yield health.MONITOR_READY.sample(ready, monitor=name)
-    held = sum(state.nbytes for state in states)
-    held += 0 if monitor.filter is None else monitor.filter.nbytes
-    yield health.STATE_BYTES.sample(held, monitor=name)
     keys = {group.key for state in states for group in state.groups.all[1:]}
     yield health.GROUPS.sample(len(keys), monitor=name)
     if monitor.settings.group_labels:
         rests = [(state.groups.rest, state.clock(view.now)) for state in states]
         overflowing = any(rest.newest > NEVER and rest.is_live(clock) for rest, clock in rests)
         yield health.GROUPS_OVERFLOWING.sample(overflowing, monitor=name)
-    yield from _coverage(monitor, view, wall)
     if ready:
         skipped = sum((state.skipped for state in states), Counter[str]())
         for reason, count in sorted(skipped.items()):
             yield health.SKIPPED.sample(count, monitor=name, reason=reason)
 
 
-def _coverage(monitor: Monitor[Any], view: MonitorView, wall: int) -> Iterator[Sample]:
-    now, tracks = view.now, [track for state in view.states for track in state.tracks]
-    since = max((track.since for track in tracks), default=now)
-    cursors = [cursor for track in tracks for cursor in track.cursors.values()]
-    through = min((_read_through(cursor, now, wall) for cursor in cursors), default=now)
-    if any(track.goal is None for track in tracks) and not cursors:
+def _coverage(monitor: Monitor[Any], now: int, outlook: Outlook) -> Iterator[Sample]:
+    states = [(shard.monitors.get(monitor.name), time) for shard, time in outlook.shards]
+    tracks = [(track, time) for state, time in states if state for track in state.tracks]
+    since = max((track.since for track, _ in tracks), default=now)
+    reached = [
+        _read_through(cursor, now, outlook.time, time)
+        for track, time in tracks
+        for cursor in track.cursors.values()
+    ]
+    through = min(reached, default=now)
+    unplaced = any(track.goal is None and not track.cursors for track, _ in tracks)
+    if unplaced or len(tracks) < monitor.surroundings.shards * len(monitor.inputs):
         through = NEVER
     for window in monitor.settings.all_windows:
         if not window.in_records and window.length != FOREVER:
@@ -97,24 +105,21 @@ def _coverage(monitor: Monitor[Any], view: MonitorView, wall: int) -> Iterator[S
             yield health.COVERAGE.sample(share, monitor=monitor.name, window=window.label)
 
 
-def _read_through(cursor: Cursor, now: int, wall: int) -> int:
-    if cursor.offset >= cursor.end and cursor.drained > wall - _FRESH:
-        return now
-    return max(cursor.newest, cursor.drained) if now == wall else cursor.newest
+def _read_through(cursor: Cursor, now: int, wall: int, current_at: int) -> int:
+    """Of a peer's shard, nothing is known after the time of its checkpoint."""
+    if cursor.offset >= cursor.end and cursor.drained > current_at - _FRESH:
+        return current_at if now == wall else now
+    return min(max(cursor.newest, cursor.drained), current_at) if now == wall else cursor.newest
 
 
-def _stream_health(pipeline: Pipeline, shards: Sequence[Shard]) -> Iterator[Sample]:
-    lags: dict[Partition, int] = {}
+def _stream_totals(pipeline: Pipeline, outlook: Outlook) -> Iterator[Sample]:
     lost: dict[str, int] = {}
     withheld: set[str] = set()
     for name, topics in pipeline.plan.topics.items():
-        states = [shard.streams[name] for shard in shards]
-        for state in states:
-            for partition, cursor in state.track.cursors.items():
-                lags[partition] = max(lags.get(partition, 0), cursor.end - cursor.offset)
-        if not states or not all(state.track.caught_up for state in states):
+        if name not in outlook.streams:
             withheld.update(topics)
             continue
+        states = [shard.streams[name] for shard, _ in outlook.shards]
         yield health.RECORDS.sample(sum(state.track.position for state in states), stream=name)
         rejected = sum((state.rejected for state in states), Counter[str]())
         for reason, count in sorted(rejected.items()):
@@ -124,5 +129,13 @@ def _stream_health(pipeline: Pipeline, shards: Sequence[Shard]) -> Iterator[Samp
             lost[topic] = max(lost.get(topic, 0), sum(state.lost[topic] for state in states))
     for topic in sorted(lost.keys() - withheld):
         yield health.OFFSETS_LOST.sample(lost[topic], topic=topic)
+
+
+def _lags(pipeline: Pipeline) -> Iterator[Sample]:
+    """Of the partitions that this process reads."""
+    lags: dict[Partition, int] = {}
+    for _, (_, track, monitor) in pipeline.readings():
+        for partition, cursor in () if monitor else track.cursors.items():
+            lags[partition] = max(lags.get(partition, 0), cursor.end - cursor.offset)
     for (topic, number), lag in sorted(lags.items()):
         yield health.LAG.sample(lag, topic=topic, partition=str(number))

@@ -17,6 +17,7 @@ from sketchd.kafka.settings import KafkaSettings
 __all__ = ["Cluster", "KafkaUnavailable", "Producer", "Reader", "TopicInfo", "client_options"]
 
 _COORDINATOR_MOVING = (14, 15, 16)
+_OUTSIDER = (-1, "")
 _COMMIT_PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6)
 
 
@@ -32,6 +33,10 @@ class Cluster:
     def up(self) -> bool:
         """Whether a broker answered the last request, and every partition in use can be reached."""
         return self.problem is None
+
+    @property
+    def network(self) -> Network:
+        return self._network
 
     @property
     def problem(self) -> str | None:
@@ -56,12 +61,17 @@ class Cluster:
         found = await list_offsets(self._network, ends, max(time, 0))
         return {each: found[each] if found[each] >= 0 else end for each, end in ends.items()}
 
-    async def commit(self, offsets: Mapping[Partition, int]) -> None:
-        """Record offsets under ``group_id`` for lag tools. sketchd never reads them back."""
+    async def commit(
+        self, offsets: Mapping[Partition, int], member: tuple[int, str] = _OUTSIDER
+    ) -> None:
+        """Record offsets under ``group_id`` for lag tools. sketchd never reads them back.
+
+        A group that has members takes offsets only with a ``member``'s generation and id.
+        """
         if not offsets:
             return
         for pause in _COMMIT_PAUSES:
-            error = await self._commit(dict(offsets))
+            error = await self._commit(dict(offsets), member)
             if error not in _COORDINATOR_MOVING:
                 break
             await asyncio.sleep(pause)
@@ -69,12 +79,14 @@ class Cluster:
             group = self.settings.group_id
             raise KafkaUnavailable(f"cannot commit offsets for {group}: {explain_code(error)}")
 
-    async def _commit(self, offsets: Mapping[Partition, int]) -> int:
+    async def _commit(self, offsets: Mapping[Partition, int], member: tuple[int, str]) -> int:
         group = self.settings.group_id
         error, coordinator = await self._network.ask_any(lambda broker: broker.coordinator(group))
         if error:
             return error
-        errors = await self._network.ask(coordinator, lambda broker: broker.commit(group, offsets))
+        errors = await self._network.ask(
+            coordinator, lambda broker: broker.commit(group, offsets, member)
+        )
         return next(filter(None, errors.values()), 0)
 
     def reader(self, shard_of: Callable[[Partition], int] = lambda partition: 0) -> Reader:

@@ -18,6 +18,7 @@ import aiokafka
 import numpy as np
 from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
 from aiokafka.errors import KafkaConnectionError, SaslAuthenticationFailed
+from aiokafka.protocol import admin, group, transaction
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.commit import OffsetCommitRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
@@ -34,6 +35,7 @@ from aiokafka.protocol.types import (
     Schema,
     TaggedFields,
 )
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.buffers import BufferPool
@@ -41,6 +43,15 @@ from sketchd.kafka.fetch_messages import BY_ID, BY_NAME
 from streamsketch._arrays import Bytes
 
 KNOWN_VERSION = aiokafka.__version__.startswith("0.14.")
+
+# What replicas ask, through ``Connection.send``.
+CreateTopics, DescribeConfigs = admin.CreateTopicsRequest, admin.DescribeConfigsRequest
+JoinGroup, SyncGroup = group.JoinGroupRequest, group.SyncGroupRequest
+Heartbeat, LeaveGroup = group.HeartbeatRequest, group.LeaveGroupRequest
+Subscription, MemberAssignment = group.ProtocolMetadata, group.MemberAssignment
+InitProducerId, EndTxn = transaction.InitProducerIdRequest, transaction.EndTxnRequest
+AddPartitionsToTxn, Produce = transaction.AddPartitionsToTxnRequest, ProduceRequest
+FindCoordinator, BatchBuilder = FindCoordinatorRequest, DefaultRecordBatchBuilder
 
 _FETCH, _METADATA = 1, 3
 _READ_COMMITTED, _ALL_REPLICAS, _GROUP, _NONE = 1, -1, 0, -1
@@ -161,6 +172,9 @@ class Connection:
         oldest, newest = self._socket._versions.get(api, (0, -1))
         return bool(oldest <= version <= newest)
 
+    async def send(self, request: Any) -> Any:
+        return await self._socket.send(request)
+
     async def metadata(self, topics: list[str]) -> Metadata:
         with_ids = self._speaks(_METADATA, _AskWithIds.API_VERSION)
         request = _MetadataWithIdsRequest(topics) if with_ids else MetadataRequest(topics, False)
@@ -185,8 +199,10 @@ class Connection:
         response = await self._socket.send(FindCoordinatorRequest(group, _GROUP))
         return response.error_code, Address(response.host, response.port)
 
-    async def commit(self, group: str, offsets: Mapping[Partition, int]) -> dict[Partition, int]:
-        request = OffsetCommitRequest(group, _NONE, "", _NONE, _by_topic(offsets, ""))
+    async def commit(
+        self, group: str, offsets: Mapping[Partition, int], member: tuple[int, str]
+    ) -> dict[Partition, int]:
+        request = OffsetCommitRequest(group, *member, _NONE, _by_topic(offsets, ""))
         return _errors(await self._socket.send(request))
 
     async def produce(

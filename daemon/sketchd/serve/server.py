@@ -93,6 +93,7 @@ class HttpServer:
         self._details = _Shared(lambda: subject.snapshot(details=True))
         self._overview = _Shared(self._render_monitors)
         self._hindrances = _Shared(subject.hindrances)
+        self._remarks = _Shared(subject.remarks)
         self.application = web.Application()
         self.application.on_response_prepare.append(_add_headers)
         self.application.add_routes(
@@ -136,7 +137,8 @@ class HttpServer:
 
     async def _ready(self, request: web.Request) -> web.Response:
         if not (reasons := await self._hindrances()):
-            return web.Response(text="ready\n")
+            remarks = await self._remarks() if self._is_authorized(request) else []
+            return web.Response(text="".join(f"{line}\n" for line in ("ready", *remarks)))
         # The reasons name brokers and topics.
         shown = "\n".join(reasons) if self._is_authorized(request) else "not ready"
         return web.Response(status=503, text=f"{shown}\n")

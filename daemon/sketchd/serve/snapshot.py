@@ -48,3 +48,6 @@ class Subject(Protocol):
 
     async def hindrances(self) -> list[str]:
         """Why the daemon is not ready. It is if there are none."""
+
+    async def remarks(self) -> list[str]:
+        """What is amiss without keeping the daemon from being ready."""

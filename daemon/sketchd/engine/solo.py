@@ -1,0 +1,68 @@
+"""The store of a process that works alone: one shard, saved in a directory."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+import structlog
+
+from sketchd.checkpoints.directory import Directory
+from sketchd.engine.checkpointer import Checkpointer
+from sketchd.engine.consumer import Consumer
+from sketchd.engine.outlook import Outlook
+from sketchd.engine.pipeline import Pipeline
+from sketchd.engine.worker import Worker
+from sketchd.errors import SketchdError
+from sketchd.kafka.batch import Partition
+from sketchd.kafka.cluster import Cluster
+from sketchd.monitors.shard import Shard
+
+log = structlog.get_logger()
+
+
+class Solo:
+    def __init__(self, pipeline: Pipeline, worker: Worker, cluster: Cluster) -> None:
+        self._pipeline = pipeline
+        self._worker = worker
+        self._cluster = cluster
+        self._directory = Directory(pipeline.plan.config.checkpoint.directory)
+
+    @asynccontextmanager
+    async def opened(self, consumer: Consumer, checkpointer: Checkpointer) -> AsyncIterator[None]:
+        self._directory.lock()
+        try:
+            shard, checkpointer.last_success = await self._worker.call(self._restore)
+            await self._worker.call(self._pipeline.adopt, shard)
+            yield
+        finally:
+            self._directory.unlock()
+
+    def _restore(self) -> tuple[Shard, int]:
+        installed = self._pipeline.plan.installed
+        if (found := self._directory.load(installed)) is None:
+            log.info("there is no checkpoint yet", directory=str(self._directory.path))
+            return Shard(), 0
+        kept = found[0].monitors.keys()
+        fresh = sorted(installed.keys() - kept)
+        log.info("restored a checkpoint", kept=sorted(kept), starting_afresh=fresh)
+        return found
+
+    async def run(self) -> None:
+        """The shard never moves."""
+
+    async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
+        try:
+            await asyncio.to_thread(self._directory.save, pieces)
+        except OSError as error:
+            raise SketchdError(
+                f"cannot write to {self._directory.path}: {error.strerror}"
+            ) from error
+
+    async def renew(self, shard: Shard, time: int) -> None:
+        """Nothing else reads the directory."""
+
+    async def commit(self, offsets: Mapping[Partition, int]) -> None:
+        await self._cluster.commit(offsets)
+
+    def outlook(self) -> Outlook:
+        return Outlook.of(self._pipeline)

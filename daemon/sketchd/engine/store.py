@@ -1,0 +1,41 @@
+"""Where shards come from and are saved to: a directory of one's own, or a topic that is shared."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import AbstractAsyncContextManager
+from typing import TYPE_CHECKING, Protocol
+
+from sketchd.engine.outlook import Outlook
+from sketchd.kafka.batch import Partition
+from sketchd.monitors.shard import Shard
+
+if TYPE_CHECKING:
+    from sketchd.engine.checkpointer import Checkpointer
+    from sketchd.engine.consumer import Consumer
+
+
+class Superseded(Exception):
+    """The shard is another process's to save now."""
+
+
+class Store(Protocol):
+    def opened(
+        self, consumer: Consumer, checkpointer: Checkpointer
+    ) -> AbstractAsyncContextManager[None]:
+        """Lasts from before the first record is read until after the last checkpoint."""
+
+    async def run(self) -> None:
+        """Keep the pipeline's shards as they should be. A SketchdError ends the daemon."""
+
+    async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
+        """Store a checkpoint durably, or raise SketchdError or Superseded."""
+
+    async def renew(self, shard: Shard, time: int) -> None:
+        """Note that the last checkpoint is still current. The shard has only its streams."""
+
+    async def commit(self, offsets: Mapping[Partition, int]) -> None:
+        """Tell lag tools of saved offsets, or raise KafkaUnavailable."""
+
+    def outlook(self) -> Outlook:
+        """What there is to serve. Call it on the worker thread."""

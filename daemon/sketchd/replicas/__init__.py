@@ -1,0 +1,1 @@
+"""Several processes that share the shards, and each serve the values of all."""

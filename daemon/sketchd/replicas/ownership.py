@@ -1,0 +1,123 @@
+"""Taking up and giving up shards as the consumer group says."""
+
+import asyncio
+from contextlib import suppress
+
+import structlog
+
+from sketchd.checkpoints.topic import StateTopic
+from sketchd.engine.checkpointer import Checkpointer
+from sketchd.engine.consumer import Consumer
+from sketchd.engine.pipeline import Pipeline
+from sketchd.engine.rejections import Throttle
+from sketchd.engine.worker import Worker
+from sketchd.errors import SketchdError
+from sketchd.kafka.membership import Membership
+from sketchd.monitors.shard import Shard
+from sketchd.replicas.tenure import Tenure
+from sketchd.replicas.view import View
+
+log = structlog.get_logger()
+
+_POLL_SECONDS = 1.0
+
+
+class Ownership:
+    def __init__(
+        self,
+        topic: StateTopic,
+        membership: Membership,
+        pipeline: Pipeline,
+        worker: Worker,
+        view: View | None,
+    ) -> None:
+        self.tenures: dict[int, Tenure] = {}
+        self.problems: dict[int, str] = {}
+        self._topic = topic
+        self._membership = membership
+        self._pipeline = pipeline
+        self._worker = worker
+        self._view = view
+        self._throttle = Throttle()
+
+    @property
+    def wanting(self) -> list[int]:
+        """The shards that are assigned and not yet counted."""
+        held = {number for number, tenure in [*self.tenures.items()] if not tenure.lost}
+        return sorted((self._membership.assigned or frozenset()) - held)
+
+    async def run(self, consumer: Consumer, checkpointer: Checkpointer) -> None:
+        was_behind = False
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._membership.changed.wait(), _POLL_SECONDS)
+            self._membership.changed.clear()
+            if gone := self._gone():
+                async with consumer.paused(), checkpointer.paused():
+                    await self._give_up(gone, checkpointer)
+            if begun := await self._begin():
+                async with consumer.paused(), checkpointer.paused():
+                    await self._take_up(begun)
+                was_behind = True
+            elif await self._worker.call(self._is_behind):
+                was_behind = True
+            elif was_behind:
+                # The others serve a shard only from a checkpoint in which it has caught up.
+                was_behind = not await checkpointer.checkpoint()
+
+    def _gone(self) -> list[int]:
+        assigned = self._membership.assigned or ()
+        return [n for n, tenure in self.tenures.items() if tenure.lost or n not in assigned]
+
+    async def _give_up(self, numbers: list[int], checkpointer: Checkpointer) -> None:
+        await self._worker.call(self._release, numbers)
+        for number in numbers:
+            checkpointer.forget(number)
+            if self.tenures.pop(number).lost and self._membership.surely_holds(number):
+                log.warning(
+                    "another process wrote a shard that is ours, and it will be loaded again. "
+                    "If this goes on, see that all replicas have the same kafka.group_id",
+                    shard=number,
+                )
+        log.info("gave up shards", shards=numbers)
+
+    def _release(self, numbers: list[int]) -> None:
+        if self._view:
+            self._view.offer_own(self._pipeline.wall())
+        for number in numbers:
+            del self._pipeline.shards[number]
+
+    async def _begin(self) -> list[tuple[Tenure, Shard]]:
+        """Load while the other shards go on counting. One that fails is tried again."""
+        plan, begun, problems = self._pipeline.plan, [], {}
+        for number in filter(self._membership.surely_holds, self.wanting):
+            if number in self.tenures:
+                continue
+            tenure = Tenure(self._topic, number, self._membership.surely_holds)
+            try:
+                shard = await tenure.begin(plan.installed)
+            except SketchdError as error:
+                problems[number] = str(error)
+                if self._throttle.admit(str(error), self._pipeline.wall()):
+                    log.error("cannot take up a shard", shard=number, cause=str(error))
+            else:
+                begun.append((tenure, shard or Shard(number, self._topic.shards)))
+        self.problems = problems
+        # A monitor that an edit has just added was left out of what was restored.
+        return begun if plan is self._pipeline.plan else []
+
+    async def _take_up(self, begun: list[tuple[Tenure, Shard]]) -> None:
+        for tenure, shard in begun:
+            kept = sorted(shard.monitors)
+            fresh = sorted(self._pipeline.plan.installed.keys() - kept)
+            self.tenures[shard.number] = tenure
+            await self._worker.call(self._adopt, shard)
+            log.info("took up a shard", shard=shard.number, kept=kept, starting_afresh=fresh)
+
+    def _adopt(self, shard: Shard) -> None:
+        self._pipeline.adopt(shard)
+        if self._view:
+            self._view.offer_own(self._pipeline.wall())
+
+    def _is_behind(self) -> bool:
+        return not all(reading.track.caught_up for _, reading in self._pipeline.readings())
