@@ -104,9 +104,9 @@ class Traffic:
 class CounterWatch:
     """Scrapes all the time, and notes every counter that is lower than when it was last seen."""
 
-    def __init__(self, daemon):
+    def __init__(self, daemon, pause=0.03):
         self.highest, self.drops, self.scrapes = {}, [], 0
-        self._daemon = daemon
+        self._daemon, self._pause = daemon, pause
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._watch)
 
@@ -119,7 +119,7 @@ class CounterWatch:
         self._thread.join()
 
     def _watch(self):
-        while not self._done.wait(0.03):
+        while not self._done.wait(self._pause):
             counters = self._daemon.metrics().counters()
             self.scrapes += bool(counters)
             for key, value in counters.items():

@@ -14,6 +14,7 @@ from sketchd.cli.check import check
 from sketchd.cli.dashboard import dashboard
 from sketchd.cli.demo import demo
 from sketchd.cli.init import init
+from sketchd.cli.migrate import migrate
 from sketchd.cli.replay import replay
 from sketchd.cli.run import run
 from sketchd.errors import SketchdError
@@ -32,6 +33,7 @@ app.command()(check)
 app.command()(replay)
 app.command()(audit)
 app.command()(init)
+app.command()(migrate)
 app.command()(dashboard)
 
 

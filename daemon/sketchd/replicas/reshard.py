@@ -1,0 +1,61 @@
+"""Dividing the state among another number of shards.
+
+A sketch cannot be split, and need not be: every replica reports the merge of all shards, so it does
+not matter which one holds a record that has been counted. The sketches are therefore merged into
+whichever shard is at hand, and only the cursors go where their partitions belong.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sketchd.errors import SketchdError
+from sketchd.monitors.progress import Track
+from sketchd.monitors.shard import Installed, Shard, StreamState
+from sketchd.monitors.state import MonitorState
+
+
+def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]) -> list[Shard]:
+    """The old shards are used up. Raises SketchdError if they disagree on what is counted."""
+    first = old[0]
+    for shard in old:
+        uneven = shard.streams.keys() ^ first.streams.keys()
+        if uneven := uneven | (shard.monitors.keys() ^ first.monitors.keys()):
+            raise _disagreement(", ".join(sorted(uneven)))
+    gathered = [_gather(tracks) for tracks in zip(*map(_tracks, old), strict=True)]
+    new = [replace(shard, count=count) for shard in old[:count]]
+    for number in range(len(old), count):
+        streams = {name: StreamState() for name in first.streams}
+        monitors = {name: MonitorState(*installed[name]) for name in first.monitors}
+        new.append(Shard(number, count, streams, monitors))
+    for shard in old[count:]:
+        heir = new[shard.number % count]
+        for name, stream in shard.streams.items():
+            heir.streams[name].merge(stream)
+        for name, state in shard.monitors.items():
+            heir.monitors[name].merge(state)
+    for shard in new:
+        for track, whole in zip(_tracks(shard), gathered, strict=True):
+            track.cursors = {each: at for each, at in whole.cursors.items() if shard.holds(each)}
+            track.topic_ids, track.since, track.goal = dict(whole.topic_ids), whole.since, None
+    return new
+
+
+def _tracks(shard: Shard) -> list[Track]:
+    streams = [state.track for _, state in sorted(shard.streams.items())]
+    return streams + [each for _, state in sorted(shard.monitors.items()) for each in state.tracks]
+
+
+def _gather(tracks: Sequence[Track]) -> Track:
+    whole = Track()
+    for track in tracks:
+        if uneven := {name for name, _ in track.topic_ids.items() ^ tracks[0].topic_ids.items()}:
+            raise _disagreement(f"the topic {min(uneven)}")
+        whole.merge(track)
+    return whole
+
+
+def _disagreement(subject: str) -> SketchdError:
+    return SketchdError(
+        f"the shards were saved while they disagreed about {subject}. Nothing was changed. "
+        "Run the old configuration until every shard is current, stop it, and try again."
+    )
