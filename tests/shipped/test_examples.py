@@ -15,8 +15,9 @@ from sketchd.demo.shop import Shop
 from sketchd.settings import MINUTE, SECOND
 from tests.support.catalogue import CASES, configuration
 from tests.support.daemon import sketchd
+from tests.support.deployment import ROOT
 
-CONFIG = Path(__file__).parents[2] / "config"
+CONFIG = ROOT / "config"
 EXAMPLES = sorted(path.stem for path in CONFIG.glob("*.yaml"))
 OPENED = 1_700_000_000_000
 

@@ -1,12 +1,9 @@
 import re
-from pathlib import Path
 
 import pytest
 
-
+from tests.support.deployment import ROOT
 from tools.reference import GENERATED
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("path", GENERATED, ids=lambda path: path.name)

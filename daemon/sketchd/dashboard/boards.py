@@ -29,7 +29,9 @@ _OPEN_TYPES = ("distinct", "top", "count", "bloom")
 
 def for_monitors(title: str, monitors: Mapping[str, Monitor[Any]]) -> str:
     # Importing it again replaces the dashboard of that title.
-    board = _Board(title, f"sketchd-{hashlib.sha256(title.encode()).hexdigest()[:12]}")
+    uid = f"sketchd-{hashlib.sha256(title.encode()).hexdigest()[:12]}"
+    replicated = any(monitor.surroundings.state_topic for monitor in monitors.values())
+    board = _Board(title, uid, [health.shards()] if replicated else [])
     for name, monitor in monitors.items():
         settings = monitor.settings
         subject = Subject(
@@ -47,7 +49,7 @@ def for_monitors(title: str, monitors: Mapping[str, Monitor[Any]]) -> str:
 
 def general() -> str:
     """Each type has a row, whose panels Grafana repeats for every monitor of that type."""
-    board = _Board("sketchd", "sketchd", [health.monitor_list()])
+    board = _Board("sketchd", "sketchd", [health.shards(), health.monitor_list()])
     for kind in sorted(MONITOR_TYPES, key=lambda kind: type_name(kind) not in _OPEN_TYPES):
         name = type_name(kind)
         found = _variable(name, selector(MONITOR_INFO.name, f'kind="{name}"'), "monitor")
@@ -64,7 +66,7 @@ def general() -> str:
 
 
 class _Board:
-    def __init__(self, title: str, uid: str, more_health: Sequence[Panel] = ()) -> None:
+    def __init__(self, title: str, uid: str, more_health: Sequence[Panel]) -> None:
         self._ids = count(1)
         self.dashboard = board = Dashboard(title).uid(uid).tags(["sketchd"]).editable()
         board.refresh("30s").time("now-1h", "now").tooltip(models.DashboardCursorSync.CROSSHAIR)

@@ -33,6 +33,11 @@ def graphs() -> list[Panel]:
     ]
 
 
+def shards() -> Panel:
+    query = Query(_each(health.VIEW_SHARDS), legend(["state"]))
+    return charts.lines("Shards in the replicas' view", [query]).no_value("One process")
+
+
 def monitor_list() -> Panel:
     return charts.listing("Monitors", _each(health.MONITOR_INFO), ranked=False)
 

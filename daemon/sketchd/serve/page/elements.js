@@ -76,7 +76,7 @@ function bounds({ lower, upper }, format = number) {
 function table(headings, rows, caption) {
   const cell = (value) => {
     const text = String(value ?? "–");
-    return h(text.length > 24 ? "td.long" : "td", text);
+    return h(text.length > 20 ? "td.long" : "td", text);
   };
   return h("div.scroll", h("table",
     caption && h("caption.soft", caption),

@@ -8,6 +8,8 @@ const WARNINGS = [
     "The edited configuration was refused, and the previous one still runs. The log says why."],
   ["sketchd_config_restart_needed", (value) => value,
     "An edited setting takes effect only after a restart."],
+  ["sketchd_view_shards", (value, { state }) => value && state !== "current",
+    "Not every shard is current, so values may be old or withheld. Check the other replicas."],
   ["sketchd_offsets_lost_total", (value) => value,
     "Some records were removed from Kafka before they were read."],
 ];
@@ -39,6 +41,7 @@ function showHealth({ time, health }) {
   const count = (name, noun) => `${named(name).length} ${noun}${named(name).length === 1 ? "" : "s"}`;
   const rates = pointsOfAll(named("records_total"));
   const saved = named("checkpoint_last_success_timestamp_seconds")[0]?.value;
+  const shards = named("view_shards").filter((series) => series.value);
   const reasons = unique(named("records_rejected_total").map((series) => series.labels.reason));
   refill(byId("health"),
     tile("Records", perSecond(rates.at(-1)?.value), `${total("records_total")} in all`, rates),
@@ -47,7 +50,9 @@ function showHealth({ time, health }) {
     tile("Rejected", reasons.length ? total("records_rejected_total") : "0",
       reasons.join(", ").replaceAll("_", " ") || "records"),
     tile("Checkpoint", saved ? age(time / 1000 - saved) : "–", saved ? "ago" : "none yet"),
-    tile("State", total("state_bytes", bytes), `in ${count("monitor_info", "monitor")}`));
+    tile("State", total("state_bytes", bytes), `in ${count("monitor_info", "monitor")}`),
+    shards.length > 0 && tile("Shards", total("view_shards"),
+      shards.map(({ value, labels }) => `${value} ${labels.state}`).join(", ")));
 }
 
 function showMonitors({ monitors, health }) {
@@ -96,7 +101,7 @@ async function refresh() {
   const charted = monitors.flatMap(({ series }) => series).filter(({ labels }) => !("item" in labels));
   remember(time, [...charted, ...health]);
   const warnings = WARNINGS.filter(([name, applies]) =>
-    health.some((series) => series.name === name && applies(series.value)));
+    health.some((series) => series.name === name && applies(series.value, series.labels)));
   const [text, tone] = hindrances.length ? ["Not ready", "warn"] : ["Live", "good"];
   showStatus(text, tone, [...hindrances, ...warnings.map((warning) => warning.at(-1))]);
   showHealth(snapshot);
