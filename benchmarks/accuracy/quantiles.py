@@ -75,8 +75,8 @@ def section() -> list[str]:
             {TRIALS} streams of {VALUES:,} values each of two shapes: log-normal with σ = 1.5, like
             latencies, and normal around 1,000 with σ = 10. An error is the worst over the median,
             p90, p99 and p99.9, averaged over the streams. DDSketch bounds the error in value,
-            always; KLL bounds the error in rank, at 99%. KLL cannot be seeded, so its figures differ
-            between runs, in the tail's value by as much as twofold."""),
+            always; KLL bounds the error in rank, at 99%. KLL cannot be seeded, so its figures
+            differ between runs, in the tail's value by as much as twofold."""),
         plot("quantiles", *panels),
         "At each sketch's default size:",
         table(("values", "sketch", "bytes", "error in value", "error in rank", "covered"), rows),
