@@ -13,11 +13,15 @@ def scan(
     ends: Ints,
     verdicts: Bytes,
     tree: Tree,
+    copied: int,
     max_depth: int,
     lone_values: bool,
     instructions: str,
-) -> tuple[Ints, Ints, Bytes]:
-    """Judge each span whose verdict is 0. Starts, ends and kinds, with a row for each column."""
+) -> tuple[Bytes, Ints, Ints, Bytes]:
+    """Judge each span whose verdict is 0. Returns a buffer, and each column's starts, ends, kinds.
+
+    The first ``copied`` columns refer to canonical text in the buffer, and the rest to ``data``.
+    """
 
 def elements(
     data: Bytes,
@@ -29,6 +33,3 @@ def elements(
     instructions: str,
 ) -> tuple[Ints, Ints, Ints]:
     """The start, end and owner of scanned values' elements: one empty span if there are none."""
-
-def rewrite(data: Bytes, starts: Ints, ends: Ints, kinds: Bytes) -> Bytes:
-    """Scanned values' canonical text, to which their spans and kinds are changed to refer."""

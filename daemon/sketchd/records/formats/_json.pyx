@@ -7,8 +7,8 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 cdef extern from "json_shapes.h" nogil:
-    enum: SCALAR, MISSING, COMPOSITE, ESCAPED, UNTIDY_NUMBER
-    enum: ACCEPTED, MALFORMED, HAS_LONG_INTEGER, PADDING, MOST_GROWTH
+    enum: MISSING, COMPOSITE
+    enum: ACCEPTED, MALFORMED, HAS_LONG_INTEGER, PADDING
     ctypedef struct Text:
         const uint8_t *at
         const uint8_t *end
@@ -36,8 +36,8 @@ cdef extern from "json_shapes.h" nogil:
     void learn_shape(Shapes *, Text, Row)
     void prefetch "__builtin_prefetch" (const void *)
     Text next_element(Scan *, Grammar, const uint8_t *at)
-    uint8_t *put_string(uint8_t *out, Text, const uint8_t *limit)
-    uint8_t *put_number(uint8_t *out, Text)
+    size_t room_for(Row first, size_t rows)
+    size_t copy_texts(Row first, size_t rows, Text source, uint8_t *texts, size_t used)
 
 INSTRUCTION_SETS = tuple(
     [name for level, name in enumerate(["portable", "sse2", "avx2"]) if grammar_at(level) != NULL]
@@ -45,12 +45,18 @@ INSTRUCTION_SETS = tuple(
 )
 UNDECIDED = HAS_LONG_INTEGER
 
+# Values are copied out while their records are in the processor's cache. Left in place, every
+# later pass over a column would miss the cache once for each record.
+cdef enum:
+    ROWS_IN_CACHE = 64
+
 
 cdef class Pass:
     """One walk over spans of a buffer. Nothing is kept from one to the next."""
 
     cdef Scan scan
     cdef Shapes shapes
+    cdef bint by_shape
     cdef Grammar grammar
     cdef Found *found
     cdef const uint8_t[::1] data
@@ -82,40 +88,65 @@ cdef class Pass:
         memset(self.copy + (end - start), 0, PADDING)
         return self.copy
 
+    cdef inline int judge(self, int64_t start, int64_t end, Row row, const int32_t *choices,
+                          size_t width, bint lone_values) except -1 nogil:
+        """The span's verdict. Fills its row, unless it is refused."""
+        if not 0 <= start < end <= self.data.shape[0]:
+            return MALFORMED
+        cdef Text text
+        cdef int line, verdict
+        row.origin, text.at = start, self.padded(start, end)
+        text.end = text.at + (end - start)
+        for line in range(5):
+            prefetch(text.at + 2048 + 64 * line)
+        if self.by_shape and scan_by_shape(&self.shapes, &self.scan, text, row):
+            return ACCEPTED
+        verdict = scan_document(&self.scan, self.grammar, text, lone_values)
+        if verdict == ACCEPTED or verdict == HAS_LONG_INTEGER:
+            put_found(&self.scan, text, row, choices, width)
+            if self.by_shape:
+                learn_shape(&self.shapes, text, row)
+        return verdict
+
 
 def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] verdicts,
-         tree, int max_depth, bint lone_values, str instructions):
+         tree, Py_ssize_t copied, int max_depth, bint lone_values, str instructions):
     cdef Pass work = Pass(data, tree.nodes, tree.keys, max_depth, instructions)
+    work.by_shape = instructions == "avx512" and not lone_values
     cdef const int32_t[:, ::1] choices = tree.choices
     cdef Py_ssize_t count = starts.shape[0], columns = choices.shape[0], width = choices.shape[1]
     spans, kinds = np.empty((2, columns, count), np.int64), np.empty((columns, count), np.uint8)
+    buffer = np.empty(0, np.uint8)
     cdef int64_t[:, :, ::1] out = spans
     cdef uint8_t[:, ::1] kind = kinds
-    cdef bint by_shape = instructions == "avx512" and not lone_values
+    cdef uint8_t[::1] texts = buffer
+    cdef Text source = Text(&work.data[0], &work.data[0] + work.data.shape[0])
     cdef Row row = Row(NULL, NULL, NULL, columns, count, 0)
-    cdef Py_ssize_t i, column, line
-    cdef Text text
+    cdef Py_ssize_t i, column, first, needed, used = 0, done = 0
     with nogil:
-        for i in range(count):
-            row.starts, row.ends, row.kinds = &out[0, 0, i], &out[1, 0, i], &kind[0, i]
-            if verdicts[i] == ACCEPTED and 0 <= starts[i] < ends[i] <= work.data.shape[0]:
-                row.origin, text.at = starts[i], work.padded(starts[i], ends[i])
-                text.end = text.at + (ends[i] - starts[i])
-                for line in range(5):
-                    prefetch(text.at + 2048 + 64 * line)
-                if by_shape and scan_by_shape(&work.shapes, &work.scan, text, row):
-                    continue
-                verdicts[i] = scan_document(&work.scan, work.grammar, text, lone_values)
-                if verdicts[i] == ACCEPTED or verdicts[i] == HAS_LONG_INTEGER:
-                    put_found(&work.scan, text, row, &choices[0, 0], width)
-                    if by_shape:
-                        learn_shape(&work.shapes, text, row)
-                    continue
-            elif verdicts[i] == ACCEPTED:
-                verdicts[i] = MALFORMED
-            for column in range(columns):
-                put(row, column, 0, 0, MISSING)
-    return spans[0], spans[1], kinds
+        while done < count:
+            first, done = done, min(done + ROWS_IN_CACHE, count)
+            for i in range(first, done):
+                row.starts, row.ends, row.kinds = &out[0, 0, i], &out[1, 0, i], &kind[0, i]
+                if verdicts[i] == ACCEPTED:
+                    verdicts[i] = work.judge(
+                        starts[i], ends[i], row, &choices[0, 0], width, lone_values
+                    )
+                    if verdicts[i] == ACCEPTED or verdicts[i] == HAS_LONG_INTEGER:
+                        continue
+                for column in range(columns):
+                    put(row, column, 0, 0, MISSING)
+
+            row = Row(&out[0, 0, first], &out[1, 0, first], &kind[0, first], copied, count, 0)
+            needed = used + room_for(row, done - first)
+            if needed > texts.shape[0]:
+                with gil:  # room for the rest too, if they are like the rows so far
+                    size = min(needed * 9 // 8 * count // done, 2 * needed + len(data))
+                    buffer, written = np.empty(size, np.uint8), buffer[:used]
+                    buffer[:used], texts = written, buffer
+            used = copy_texts(row, done - first, source, &texts[0], used)
+            row.columns = columns
+    return buffer, spans[0], spans[1], kinds
 
 
 def elements(data, const int64_t[::1] starts, const int64_t[::1] ends, const uint8_t[::1] kinds,
@@ -147,27 +178,3 @@ def elements(data, const int64_t[::1] starts, const int64_t[::1] ends, const uin
                 out[2, count] = row
                 count += 1
     return result[0, :count], result[1, :count], result[2, :count]
-
-
-def rewrite(const uint8_t[::1] data, int64_t[::1] starts, int64_t[::1] ends, uint8_t[::1] kinds):
-    cdef Py_ssize_t i, size = 32  # strings are written in whole vectors
-    with nogil:
-        for i in range(starts.shape[0]):
-            size += (ends[i] - starts[i]) * (kinds[i] != COMPOSITE)
-            size += MOST_GROWTH * (kinds[i] == UNTIDY_NUMBER)
-    result = np.empty(size, np.uint8)
-    cdef uint8_t[::1] texts = result
-    cdef uint8_t *out = &texts[0]
-    cdef const uint8_t *limit = &data[0] + data.shape[0]
-    cdef Text text
-    with nogil:
-        for i in range(starts.shape[0]):
-            text = Text(&data[starts[i]], &data[ends[i]])
-            starts[i] = out - &texts[0]
-            if kinds[i] == UNTIDY_NUMBER:
-                out, kinds[i] = put_number(out, text), SCALAR
-            elif kinds[i] != COMPOSITE:
-                out = put_string(out, text, limit)
-                kinds[i] = kinds[i] == MISSING
-            ends[i] = out - &texts[0]
-    return result

@@ -14,11 +14,11 @@ import msgspec
 import numpy as np
 
 from sketchd.kafka.batch import RawBatch
-from sketchd.records.columns import Column, Kind
+from sketchd.records.columns import Column
 from sketchd.records.formats import _json
 from sketchd.records.formats.base import Format, value_of
 from sketchd.records.formats.json_tree import Tree
-from sketchd.records.paths import legs
+from sketchd.records.paths import Route, legs
 from sketchd.records.rejections import Reason, Rejected
 from sketchd.records.values import number_text
 from streamsketch import Items
@@ -33,15 +33,13 @@ class _Plan:
     """What to pick from one level: the records, or the elements behind some ``[*]``."""
 
     def __init__(self, paths: Sequence[str], level: int = 0) -> None:
-        stretches = list(dict.fromkeys(legs(path)[level] for path in paths))
-        self.tree = Tree(stretches)
-        self.ending: list[list[str]] = []
-        self.deeper: list[_Plan | None] = []
-        for stretch in stretches:
-            through = [path for path in paths if legs(path)[level] == stretch]
-            deeper = [path for path in through if len(legs(path)) > level + 1]
-            self.ending.append([path for path in through if path not in deeper])
-            self.deeper.append(_Plan(deeper, level + 1) if deeper else None)
+        self.paths = [path for path in paths if len(legs(path)) == level + 1]
+        lists: dict[tuple[Route, ...], list[str]] = {}
+        for path in paths:
+            if path not in self.paths:
+                lists.setdefault(legs(path)[level], []).append(path)
+        self.tree = Tree([*(legs(path)[level] for path in self.paths), *lists])
+        self.deeper = [_Plan(inside, level + 1) for inside in lists.values()]
 
 
 class JsonFormat(Format):
@@ -67,20 +65,24 @@ class JsonFormat(Format):
         self, plan: _Plan, data: Bytes, starts: Ints, ends: Ints, verdicts: Bytes, rows: Ints | None
     ) -> Iterator[tuple[str, Column]]:
         tree, depth, instructions = plan.tree, self.max_depth, self.instructions
-        found = _json.scan(
-            data, starts, ends, verdicts, tree, depth, rows is not None, instructions
+        texts, at, to, kinds = _json.scan(
+            data,
+            starts,
+            ends,
+            verdicts,
+            tree,
+            len(plan.paths),
+            depth,
+            rows is not None,
+            instructions,
         )
-        for at, to, kinds, paths, deeper in zip(*found, plan.ending, plan.deeper, strict=True):
-            if deeper:
-                *spans, owners = _json.elements(data, at, to, kinds, tree, depth, instructions)
-                unjudged = np.zeros(len(owners), np.uint8)
-                owners = owners if rows is None else rows[owners]
-                yield from self._pick(deeper, data, spans[0], spans[1], unjudged, owners)
-            if paths:
-                as_written = kinds.max(initial=0) <= Kind.MISSING
-                texts = data if as_written else _json.rewrite(data, at, to, kinds)
-                column = Column(Items._trusted(texts, at, to), kinds, rows)
-                yield from ((path, column) for path in paths)
+        for n, path in enumerate(plan.paths):
+            yield path, Column(Items._trusted(texts, at[n], to[n]), kinds[n], rows)
+        for n, deeper in enumerate(plan.deeper, len(plan.paths)):
+            *spans, owners = _json.elements(data, at[n], to[n], kinds[n], tree, depth, instructions)
+            unjudged = np.zeros(len(owners), np.uint8)
+            owners = owners if rows is None else rows[owners]
+            yield from self._pick(deeper, data, spans[0], spans[1], unjudged, owners)
 
     def read(self, batch: RawBatch, row: int) -> object:
         value = value_of(batch, row)

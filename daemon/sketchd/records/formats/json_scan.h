@@ -192,6 +192,40 @@ INLINE void put_found(const Scan *scan, Text text, Row row, const int32_t *choic
     }
 }
 
+/* The most that copy_texts can write. */
+INLINE size_t room_for(Row first, size_t rows) {
+    size_t room = 64;
+    for (size_t column = 0; column < first.columns; column++)
+        for (size_t cell = column * first.stride, end = cell + rows; cell < end; cell++) {
+            size_t has_text = -(size_t)(first.kinds[cell] != COMPOSITE);
+            room += (first.ends[cell] - first.starts[cell]) & has_text;
+            room += first.kinds[cell] == UNTIDY_NUMBER ? MOST_GROWTH : 0;
+        }
+    return room;
+}
+
+/* Append the cells' canonical text to `texts`, and point them at it. Returns the new `used`. */
+INLINE size_t copy_texts(Row first, size_t rows, Text source, uint8_t *texts, size_t used) {
+    uint8_t *out = texts + used;
+    for (size_t column = 0; column < first.columns; column++)
+        for (size_t cell = column * first.stride, end = cell + rows; cell < end; cell++) {
+            Text text = {source.at + first.starts[cell], source.at + first.ends[cell]};
+            uint8_t kind = first.kinds[cell];
+            size_t size = text.end - text.at;
+            first.starts[cell] = out - texts;
+            if (LIKELY(kind <= MISSING)) {
+                if (LIKELY(size <= 64 && source.end - text.at >= 64)) memcpy(out, text.at, 64);
+                else memcpy(out, text.at, size);
+                out += size;
+            } else if (kind != COMPOSITE) {
+                out = kind == ESCAPED ? put_string(out, text, source.end) : put_number(out, text);
+                first.kinds[cell] = SCALAR;
+            }
+            first.ends[cell] = out - texts;
+        }
+    return out - texts;
+}
+
 /* The next element of a valid array, from its `[` or the previous element's end; else NO_TEXT. */
 INLINE Text next_element(Scan *scan, Grammar grammar, const uint8_t *at) {
     at = skip_space(scan, at);
