@@ -19,7 +19,7 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The others: make bench BENCH=memory, monitor_costs, shapes, scrapes or soak. ARGS=--help says more.
+# The others: make bench BENCH=memory, monitor_costs, shapes, scrapes, soak or scaling. ARGS=--help says more.
 BENCH ?= race
 bench: install
 	$(BIN)/python -m benchmarks.$(BENCH) $(ARGS)

@@ -11,6 +11,7 @@ from benchmarks.answers import Answer
 from benchmarks.broker import CACHE, Topic, digest, key_list
 from benchmarks.figures import Run, Stopwatch, progress
 from benchmarks.peers.job import WINDOWS
+from tests.support.daemon import Metrics
 from tests.support.kafka import Kafka
 from tests.support.kafka_broker import COPY_JARS
 
@@ -24,6 +25,10 @@ _JVM = ("-XX:+UseSerialGC", "-Xms256m", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defa
 def run_sketchd(kafka: Kafka, topic: Topic) -> tuple[Run, Answer]:
     settings = daemon.configuration(topic.name, daemon.four_monitors())
     run, metrics = daemon.drain(kafka, topic, settings)
+    return run, answer_of(metrics)
+
+
+def answer_of(metrics: Metrics) -> Answer:
     windows = {
         window: {
             "users": metrics.total("sketchd_distinct", window=window),
@@ -33,7 +38,7 @@ def run_sketchd(kafka: Kafka, topic: Topic) -> tuple[Run, Answer]:
         for window in WINDOWS
     }
     spam = metrics.total("sketchd_bloom_checks_total", result="hit")
-    return run, {"events": metrics.total("sketchd_records_total"), "spam": spam, "windows": windows}
+    return {"events": metrics.total("sketchd_records_total"), "spam": spam, "windows": windows}
 
 
 def run_peer(command: Command, kafka: Kafka, warm_up: Topic, topic: Topic) -> tuple[Run, Answer]:

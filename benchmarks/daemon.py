@@ -58,9 +58,13 @@ def configuration(topic: str, monitors: Settings, stream: Settings | None = None
     }
 
 
+def as_yaml(settings: Settings) -> str:
+    return "".join(f"{section}: {json.dumps(keys)}\n" for section, keys in settings.items())
+
+
 @contextmanager
 def running(kafka: Kafka, settings: Settings) -> Iterator[Daemon]:
-    yaml = "".join(f"{section}: {json.dumps(keys)}\n" for section, keys in settings.items())
+    yaml = as_yaml(settings)
     with (
         tempfile.TemporaryDirectory() as directory,
         Daemon(Path(directory), kafka, yaml, checkpoint={"interval": "5s"}) as daemon,
