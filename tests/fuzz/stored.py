@@ -8,6 +8,7 @@ from pathlib import Path
 from crc32c import crc32c
 
 from sketchd.checkpoints.format import Checkpoint, encode
+from sketchd.checkpoints.manifest import Copy, Manifest, catch_up, parse_manifest, progress_of
 from streamsketch import FormatError
 from tests.fuzz.target import Target
 from tests.streamsketch.case import all_cases, stream
@@ -88,3 +89,21 @@ def checkpoint():
         Checkpoint(b"".join(encode(shard, 0))).restore(installed)
 
     return Target(run, seeds)
+
+
+def manifest():
+    pipeline = Run("monitors: {all: {type: count}}").feed([{}]).pipeline
+    shard, installed = pipeline.shards[0], pipeline.plan.installed
+    copies = [Copy(1, 5, 2), Copy(0, 0, 3)]
+    seed = Manifest(shards=2, writer="w", time=1, copies=copies, progress=progress_of(shard))
+
+    def run(data):
+        try:
+            parsed = parse_manifest(data)
+        except ValueError:
+            return
+        assert parse_manifest(parsed.to_bytes()) == parsed
+        assert all(copy.start < copy.end < 2**63 for copy in parsed.copies)
+        catch_up(shard.copy(installed), installed, parsed.progress)
+
+    return Target(run, [seed.to_bytes()])

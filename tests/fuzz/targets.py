@@ -20,5 +20,6 @@ TARGETS = {
     "config": files.config,
     "text-files": files.text_files,
     "checkpoint": stored.checkpoint,
+    "manifest": stored.manifest,
     **{f"sketch-{name}": partial(stored.sketch, name) for name in stored.SKETCHES},
 }

@@ -1,9 +1,19 @@
 """Replicas as processes, which share a state topic and a group of their own."""
 
+import asyncio
+import signal
+import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, asynccontextmanager, suppress
 
+from sketchd.checkpoints.topic import StateTopic
+from sketchd.kafka.cluster import Cluster
 from tests.support.daemon import Daemon
+from tests.support.processes import wait_until
+
+
+LARGE = "  large: {type: first_seen, field: user, capacity: 24000000}\n"
+"""A monitor whose state is over 50 MB."""
 
 
 class Fleet(ExitStack):
@@ -43,6 +53,57 @@ class Fleet(ExitStack):
             return whole and max(map(len, shares)) - min(map(len, shares)) <= 1
 
         workers[0].wait_until(settled)
+
+
+@asynccontextmanager
+async def state_topic(kafka, name, shards=1):
+    cluster = Cluster(kafka.settings())
+    try:
+        topic = StateTopic(cluster, name, shards)
+        await topic.prepare()
+        yield topic
+    finally:
+        await cluster.close()
+
+
+def ask(kafka, name, question, shards=1):
+    """Await ``question(state_topic)`` from a test that has no event loop."""
+
+    async def asking():
+        async with state_topic(kafka, name, shards) as topic:
+            return await question(topic)
+
+    return asyncio.run(asking())
+
+
+def stop_in_mid_write(kafka, topic, process, shards=1):
+    """Freeze a process while some chunks of its checkpoint are in partition 0, uncommitted."""
+
+    def uncommitted():
+        return kafka.ends(topic)[0] - ask(kafka, topic, lambda it: it.ends([0]), shards)[0]
+
+    def caught():
+        process.send_signal(signal.SIGSTOP)
+        if kafka.leaders(topic) and 3 <= uncommitted() <= 90:
+            return True
+        process.send_signal(signal.SIGCONT)
+
+    # It runs only for the pause between two looks, which is short beside a large write.
+    wait_until(lambda: any(caught() or time.sleep(0.02) for _ in range(50)), 180)
+
+
+def drop_records(kafka, topic):
+    """After this, only the saved state knows of them."""
+    for partition, end in kafka.ends(topic).items():
+        kafka.delete_records(topic, partition, end)
+
+
+def bytes_on_disk(kafka, topic):
+    sizes = []
+    for file in kafka.brokers[0].data.glob(f"{topic}-*/*.log"):
+        with suppress(FileNotFoundError):  # compaction has just removed it
+            sizes.append(file.stat().st_size)
+    return sum(sizes)
 
 
 def owned(daemon):

@@ -168,7 +168,7 @@ class StateTopic:
         damage = DamagedCheckpoint()
         for copy in manifest.copies:
             try:
-                checkpoint = await asyncio.to_thread(Checkpoint, await self._fetch(number, copy))
+                checkpoint = await asyncio.to_thread(Checkpoint, await self.fetch(number, copy))
                 if (checkpoint.header.shard, checkpoint.header.shards) != (number, self.shards):
                     raise DamagedCheckpoint("it is another shard's")
                 shard = await asyncio.to_thread(checkpoint.restore, installed)
@@ -192,7 +192,7 @@ class StateTopic:
             f"Nothing was changed. {remedy} to count afresh from Kafka."
         )
 
-    async def _fetch(self, number: int, copy: Copy) -> bytearray:
+    async def fetch(self, number: int, copy: Copy) -> bytearray:
         """A chunk that is missing, or is not this copy's, fails the checkpoint's checksum."""
         data = bytearray()
         await self._read(number, copy.start, copy.end, lambda _, value: data.extend(value))

@@ -7,8 +7,10 @@ def check(config: ConfigFile) -> None:
     from sketchd.config.loader import load
     from sketchd.engine.footprint import footprint
     from sketchd.engine.plan import Plan
+    from sketchd.monitors.state import max_state_bytes
 
-    monitors = Plan(load(config)).monitors
+    plan = Plan(load(config))
+    monitors, checkpoint = plan.monitors, plan.config.checkpoint
     costs = {name: footprint(monitor) for name, monitor in monitors.items()}
     entries = [
         (name, each.settings.type, each.guarantee(), *costs[name])
@@ -20,4 +22,12 @@ def check(config: ConfigFile) -> None:
     console = terminal.console()
     headings = ("monitor", "type", "error", "memory at most", "series at most")
     console.print(terminal.table(headings, rows, numeric=2))
+    if checkpoint.topic is not None:
+        shard = terminal.size(sum(map(max_state_bytes, monitors.values())))
+        console.print(
+            f"\nThat is for all {checkpoint.shards} shards, which every replica that serves holds. "
+            f"A worker holds only its own, of at most {shard} each. Any replica needs as much "
+            "again twice for each shard that it is loading or saving, and once for each that has "
+            "just moved."
+        )
     console.print(f"\n{terminal.printable(str(config))} is valid.")

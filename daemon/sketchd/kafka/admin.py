@@ -17,8 +17,10 @@ async def create_topic(
 ) -> bool:
     """Returns whether this call made it. It gets three replicas, or one on each broker."""
     brokers = (await network.ask_any(lambda broker: broker.metadata([]))).brokers
-    wanted = (topic, partitions, min(_MOST_REPLICAS, len(brokers)), [], [*settings.items()])
-    request, error = CreateTopics([wanted], _WAIT_MS, False), _NOT_CONTROLLER
+    replicas, error = min(_MOST_REPLICAS, len(brokers)), _NOT_CONTROLLER
+    request = CreateTopics(
+        [(topic, partitions, replicas, [], [*settings.items()])], _WAIT_MS, False
+    )
     # Under ZooKeeper, only the controller creates topics.
     for address in brokers:
         response = await network.ask(address, lambda broker: broker.send(request))
