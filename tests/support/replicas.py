@@ -11,7 +11,6 @@ from sketchd.kafka.cluster import Cluster
 from tests.support.daemon import Daemon
 from tests.support.processes import wait_until
 
-
 LARGE = "  large: {type: first_seen, field: user, capacity: 24000000}\n"
 """A monitor whose state is over 50 MB."""
 
@@ -87,9 +86,10 @@ def stop_in_mid_write(kafka, topic, process, shards=1):
         if kafka.leaders(topic) and 3 <= uncommitted() <= 90:
             return True
         process.send_signal(signal.SIGCONT)
+        time.sleep(0.02)  # all that it runs between two looks: short beside a large write
+        return False
 
-    # It runs only for the pause between two looks, which is short beside a large write.
-    wait_until(lambda: any(caught() or time.sleep(0.02) for _ in range(50)), 180)
+    wait_until(lambda: any(caught() for _ in range(50)), 180)
 
 
 def drop_records(kafka, topic):

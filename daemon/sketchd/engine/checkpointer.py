@@ -71,8 +71,11 @@ class Checkpointer:
 
     async def _checkpoint(self) -> bool:
         async with self._turn:
-            began = self._pipeline.wall()
-            saved = all([await self._attempt(number) for number in [*self._pipeline.shards]])
+            began, saved = self._pipeline.wall(), True
+            for number in [*self._pipeline.shards]:
+                saved &= await self._attempt(number)
+                if not saved and not self._cluster.up:
+                    break  # or a stop would wait out the same failure for every shard
             self.last_success = began if saved else self.last_success
             return saved
 

@@ -27,6 +27,7 @@ _TIMEOUT_MS = 300_000
 _ACK_WAIT_MS = 10_000
 _ALL_REPLICAS = -1
 _FENCED = (47, 90)
+_OF_THE_TOPIC = (3, 29)
 _PASSING = (3, NO_LEADER, 6, 14, 15, 16, 19, 51)
 """The batch was not taken, and may be in a moment."""
 _RETRY_SECONDS = 0.2
@@ -60,7 +61,10 @@ class Transactor:
         request = AddPartitionsToTxn(
             self._identity, *self._producer, [(self._topic, [*partitions])]
         )
-        self._check(_first_error(await self._coordinator.ask(request, error_of=_first_error)))
+        error = _first_error(await self._coordinator.ask(request, error_of=_first_error))
+        if error in _OF_THE_TOPIC:
+            raise KafkaUnavailable(f"cannot write to {self._topic}: {explain_code(error)}")
+        self._check(error)
         yield
         ended = await self._coordinator.ask(EndTxn(self._identity, *self._producer, True))
         self._check(ended.error_code)

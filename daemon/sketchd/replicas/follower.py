@@ -41,6 +41,7 @@ class Follower:
         self._worker = worker
         self._view = view
         self._loaded: dict[int, _Loaded] = {}
+        self._refused: dict[int, tuple[str | None, int]] = {}
         self._turns = asyncio.Semaphore(_AT_ONCE)
         self._throttle = Throttle()
 
@@ -59,11 +60,15 @@ class Follower:
             await asyncio.sleep(min(_POLL_SECONDS, interval / 2))
 
     async def _follow(self, number: int, end: int) -> None:
+        if self._refused.get(number) == (self._topic.info.id, end):
+            return
         try:
             async with self._turns:
                 await self._load(number, end)
         except (KafkaUnavailable, UnusableShard) as error:
             self.problems[number] = str(error)
+            if isinstance(error, UnusableShard):
+                self._refused[number] = self._topic.info.id, end
             if self._throttle.admit(str(error), self._pipeline.wall()):
                 log.warning("cannot load a shard's checkpoint", shard=number, cause=str(error))
         else:

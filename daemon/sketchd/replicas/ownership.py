@@ -20,6 +20,7 @@ from sketchd.replicas.view import View
 log = structlog.get_logger()
 
 _POLL_SECONDS = 1.0
+_RETRY_SECONDS = 3.0
 
 
 class Ownership:
@@ -47,10 +48,12 @@ class Ownership:
         return sorted((self._membership.assigned or frozenset()) - held)
 
     async def run(self, consumer: Consumer, checkpointer: Checkpointer) -> None:
-        was_behind = False
+        was_behind, plan = False, self._pipeline.plan
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._membership.changed.wait(), _POLL_SECONDS)
+                pause = _RETRY_SECONDS if self.problems else _POLL_SECONDS
+                await asyncio.wait_for(self._membership.changed.wait(), pause)
+            was_behind, plan = was_behind or plan is not self._pipeline.plan, self._pipeline.plan
             self._membership.changed.clear()
             if gone := self._gone():
                 async with consumer.paused(), checkpointer.paused():

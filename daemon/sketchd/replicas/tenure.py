@@ -26,6 +26,7 @@ class Tenure:
         self._writer = uuid.uuid4().hex
         self._last: Manifest | None = None
         self._claimed = False
+        self._topic_id = topic.info.id
 
     async def begin(self, installed: Mapping[str, Installed]) -> Shard | None:
         """The state to go on from, or None if there has never been any."""
@@ -38,6 +39,9 @@ class Tenure:
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
         """Without pieces, only say that the last checkpoint is still current."""
+        if self._topic_id != self._topic.info.id:
+            self._topic_id, self._claimed = self._topic.info.id, False
+            raise SketchdError(f"{self._topic.name} was re-created, and will be filled again")
         try:
             if not self.lost and not self._claimed:
                 await self._reclaim()

@@ -80,7 +80,8 @@ def test_fifty_megabytes_survive_a_kill_in_mid_write_and_compaction(kafka, tmp_p
         wait_until(lambda: bytes_on_disk(kafka, fleet.topic) < 3.3 * size, 180)
 
         drop_records(kafka, topic)
-        found = replica.start().wait_for_records(traffic.sent)
+        fleet.settle(replica.start())
+        found = replica.wait_for_records(traffic.sent)
     traffic.check(found)
     users = len({event["user"] for event in traffic.events})
     assert found.value("sketchd_first_seen_total", result="new") == users
