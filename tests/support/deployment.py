@@ -22,7 +22,8 @@ def instruction(name):
 
 
 def image_environment():
-    return dict(pair.split("=") for pair in instruction("ENV").split())
+    pairs = (pair.split("=") for pair in instruction("ENV").split())
+    return {name: value for name, value in pairs if name != "PATH"}
 
 
 def mounted(service, path):

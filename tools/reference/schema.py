@@ -56,7 +56,7 @@ def schema() -> Schema:
 def _refuses_variables(setting: Schema) -> bool:
     return any(
         each.get("type") in ("integer", "number", "boolean") or {"enum", "pattern"} & each.keys()
-        for each in setting.get("anyOf", setting.get("oneOf", [setting]))
+        for each in setting.get("anyOf") or setting.get("oneOf") or [setting]
     )
 
 

@@ -2,7 +2,7 @@
 
 const ROWS_SHOWN = 10;
 const OWN_LABELS = new Set(["monitor", "window", "item", "result", "q", "order"]);
-const NOTABLE_RESULTS = { hit: "are hits", repeat: "are repeats", duplicate: "are duplicates" };
+const NOTABLE_RESULTS = { hit: "hits", repeat: "repeats", duplicate: "duplicates" };
 const VERDICTS = {
   sketchd_reconcile_equal: ["differs", "equal"],
   sketchd_sequence_complete: ["incomplete", "complete"],
@@ -45,9 +45,11 @@ function share(results) {
   const parts = new Map(pointsOfAll(notable).map(({ time, value }) => [time, value]));
   const points = pointsOfAll(results).map(({ time, value }) => ({ time, value: parts.get(time) / value }));
   const [part, whole] = [notable, results].map((each) => sum(each.map((series) => series.value)));
-  const text = percent(points.length ? points.at(-1).value : part / whole);
-  const note = `${NOTABLE_RESULTS[notable[0].labels.result]}; ${number(part)} of ${number(whole)} in all`;
-  return { text, note, points, format: percent };
+  const latest = points.at(-1)?.value;
+  const [shown, when] = Number.isFinite(latest) ? [latest, "now"] : [part / whole, "so far"];
+  const what = `${NOTABLE_RESULTS[notable[0].labels.result]} ${when}`;
+  const note = `${what}; ${number(part)} of ${number(whole)} in all`;
+  return { text: percent(shown), note, points, format: percent };
 }
 
 function detailTables({ window, group, ...facts }) {

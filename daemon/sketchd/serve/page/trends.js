@@ -48,7 +48,7 @@ function trend(allPoints, format) {
   const [least, most] = [Math.min(...points.map(lower)), Math.max(...points.map(upper))];
   // A scale that hugged the values would make noise look like news.
   const margin = Math.max(0.15 * (most - least), 0.05 * Math.abs(most)) || 1;
-  const [bottom, top] = [least >= 0 ? Math.max(0, least - margin) : least - margin, most + margin];
+  const [bottom, top] = [least - margin, most + margin];
   const end = points.at(-1).time;
   const span = Math.max(end - points[0].time, 10_000);
   const depth = (value) => (100 * (top - value)) / (top - bottom);
