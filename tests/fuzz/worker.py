@@ -22,9 +22,11 @@ LIBRARY = Path("build/fuzz/lib").resolve()
 
 name = sys.argv.pop(1)
 patterns = PARSED_IN_PYTHON.get(name.split("-")[0], [])
-files = [file.relative_to(LIBRARY) for pattern in patterns for file in LIBRARY.glob(pattern)]
-modules = [".".join(file.with_suffix("").parts) for file in files]
-with atheris.instrument_imports(include=[*modules, "tests.fuzz.target"]):
+parsers = {file for pattern in patterns for file in LIBRARY.glob(pattern)}
+others = [file.relative_to(LIBRARY) for file in LIBRARY.rglob("*.py") if file not in parsers]
+# atheris includes whole packages only, but excludes single modules.
+excluded = [".".join(file.with_suffix("").parts).removesuffix(".__init__") for file in others]
+with atheris.instrument_imports(include=["sketchd", "streamsketch"], exclude=excluded):
     import streamsketch
     from tests.fuzz.targets import TARGETS
 
