@@ -20,6 +20,7 @@ from streamsketch._arrays import Bytes
 
 _RESPONSE_BYTES = 4 << 20
 _SMALLEST_RESPONSE_BYTES = 256 << 10
+_SMALLEST_PORTION_BYTES = 256 << 10
 _IN_FLIGHT_BYTES = 16 << 20
 _WAIT_MS = 1000
 _FETCH_PATIENCE = 60.0
@@ -161,9 +162,11 @@ class Fetcher:
             wanted.append(Wanted(topic, feed.partition.number, feed.fetched))
         share = _IN_FLIGHT_BYTES // len(self._routes)
         size = max(_SMALLEST_RESPONSE_BYTES, min(_RESPONSE_BYTES, share))
+        # Partitions that advance together make batches that span little time, and so few panes.
+        portion = max(_SMALLEST_PORTION_BYTES, size // len(feeds))
         try:
             async with asyncio.timeout(_FETCH_PATIENCE):
-                request = encode_request(version, wanted, _WAIT_MS, size, size // 2)
+                request = encode_request(version, wanted, _WAIT_MS, size, min(portion, size // 2))
                 error, answers = decode_response(version, await channel.fetch(version, request))
         except Exception as failure:
             raise self._network.explain(failure, address) from None

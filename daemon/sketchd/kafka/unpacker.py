@@ -10,8 +10,8 @@ from sketchd.kafka.buffers import BufferPool, reserve
 from sketchd.kafka.compression import Codecs
 from streamsketch._arrays import Bytes
 
-ENOUGH_BYTES = 4 << 20
-"""Large enough to spread the cost of each NumPy call, small enough to stay in a shared cache."""
+ENOUGH_BYTES = 16 << 20
+"""Large, to spread Python's cost for each batch, group and pane. The bytes are read only once."""
 LARGEST_BATCH = 128 << 20
 """The most that one record batch may decompress to."""
 
@@ -29,7 +29,7 @@ def _with_columns(size: int) -> int:
 
 
 # The room beyond ENOUGH_BYTES lets the last batch finish, rather than be decompressed twice.
-_USUAL_BYTES = 2 * ENOUGH_BYTES
+_USUAL_BYTES = ENOUGH_BYTES + (4 << 20)
 _pool = BufferPool(_with_columns(_USUAL_BYTES))
 
 

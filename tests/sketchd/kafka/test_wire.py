@@ -156,7 +156,7 @@ def test_nonsense_under_a_good_checksum_is_refused_or_stays_in_bounds(codec):
 def test_a_batch_beyond_the_usual_buffer_is_read_and_one_beyond_the_limit_refused(
     codec, monkeypatch
 ):
-    value = b"a" * (9 << 20)
+    value = b"a" * (unpacker.ENOUGH_BYTES + (5 << 20))
     data = of_values([value], codec)
 
     assert records_of(unpack(data))[0].value == value
@@ -166,10 +166,10 @@ def test_a_batch_beyond_the_usual_buffer_is_read_and_one_beyond_the_limit_refuse
 
 
 def test_unpacking_stops_when_the_buffer_has_enough_whatever_the_compression_ratio():
-    data = array(b"".join(of_values([bytes(1 << 20)], ZSTD, base) for base in range(20)))
+    data = array(b"".join(of_values([bytes(1 << 20)], ZSTD, base) for base in range(80)))
     filling = Unpacker()
 
-    assert filling.add(data, 0) == (len(data) // 5, 4)
+    assert filling.add(data, 0) == (len(data) // 5, 16)
     assert filling.full
 
 
