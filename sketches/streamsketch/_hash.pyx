@@ -12,6 +12,7 @@ def xxh64(const uint8_t[::1] data, const int64_t[::1] starts, const int64_t[::1]
     cdef Py_ssize_t i
     with nogil:
         for i in range(starts.shape[0]):
+            look_ahead(&data[0], &starts[0], i, starts.shape[0])
             out[i] = hash_bytes(&data[starts[i]], ends[i] - starts[i], seed)
     return result
 

@@ -60,10 +60,11 @@ class Items:
 
     def __getitem__(self, index: slice | Ints | Mask) -> Items:
         """Select items, sharing their bytes and any hashes computed so far."""
-        if isinstance(index, Integral):
+        if isinstance(index, slice):
+            if index.step not in (None, 1):
+                index = np.arange(len(self))[index]  # kernels need contiguous arrays
+        elif isinstance(index, Integral):
             raise TypeError("select items with a slice or an array")
-        if isinstance(index, slice) and index.step not in (None, 1):
-            index = np.arange(len(self))[index]  # kernels need contiguous arrays
         hashes = None if self._hashes is None else self._hashes[index]
         return Items._trusted(self.data, self.starts[index], self.ends[index], hashes)
 

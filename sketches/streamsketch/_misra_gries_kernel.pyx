@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcmp, memcpy, memmove, memset
 
-from streamsketch._hash cimport hash_bytes, mix64
+from streamsketch._hash cimport hash_bytes, look_ahead, mix64
 from streamsketch._memory cimport resized
 from streamsketch._weights cimport check_weights
 
@@ -197,6 +197,7 @@ cdef class Counters:
             check_weights(weights, hashes.shape[0], heaviest)
         with nogil:
             for i in range(hashes.shape[0]):
+                look_ahead(&data[0], &starts[0], i, hashes.shape[0])
                 if weighted:
                     weight = weights[i]
                     if weight == 0:

@@ -48,6 +48,13 @@ static inline uint64_t ss_xxh64(const uint8_t *at, size_t length, uint64_t seed)
     return hash ^ (hash >> 32);
 }
 
+/* In a loop over a large batch's items, asks for a later one's bytes, which are seldom cached. */
+static inline void ss_look_ahead(const uint8_t *data, const int64_t *starts, size_t i,
+                                 size_t count) {
+    if (i + 256 < count) __builtin_prefetch(starts + i + 256);
+    if (i + 64 < count) __builtin_prefetch(data + starts[i + 64]);
+}
+
 /* The SplitMix64 finaliser: a bijection with full avalanche. */
 static inline uint64_t ss_mix64(uint64_t x) {
     x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ULL;

@@ -3,6 +3,8 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
+from streamsketch._hash cimport look_ahead
+
 import numpy as np
 
 from streamsketch import Items
@@ -75,6 +77,7 @@ cdef Texts view(items) except *:
 
 
 cdef inline Text text_at(const Texts *texts, Py_ssize_t i) noexcept nogil:
+    look_ahead(texts.data, texts.starts, i, texts.count)
     return Text(texts.data + texts.starts[i], texts.data + texts.ends[i])
 
 

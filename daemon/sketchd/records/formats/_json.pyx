@@ -32,7 +32,7 @@ cdef extern from "json_shapes.h" nogil:
     void put(Row, size_t column, size_t start, size_t end, uint8_t kind)
     void put_found(const Scan *, Text, Row, const int32_t *choices, size_t width)
     bint has_shapes()
-    bint scan_by_shape(Shapes *, Scan *, Text, Row)
+    bint scan_by_shape(Shapes *, Scan *, Text, const Row *)
     void learn_shape(Shapes *, Text, Row)
     void prefetch "__builtin_prefetch" (const void *)
     Text next_element(Scan *, Grammar, const uint8_t *at)
@@ -88,7 +88,7 @@ cdef class Pass:
         memset(self.copy + (end - start), 0, PADDING)
         return self.copy
 
-    cdef inline int judge(self, int64_t start, int64_t end, Row row, const int32_t *choices,
+    cdef inline int judge(self, int64_t start, int64_t end, Row *row, const int32_t *choices,
                           size_t width, bint lone_values) except -1 nogil:
         """The span's verdict. Fills its row, unless it is refused."""
         if not 0 <= start < end <= self.data.shape[0]:
@@ -103,9 +103,9 @@ cdef class Pass:
             return ACCEPTED
         verdict = scan_document(&self.scan, self.grammar, text, lone_values)
         if verdict == ACCEPTED or verdict == HAS_LONG_INTEGER:
-            put_found(&self.scan, text, row, choices, width)
+            put_found(&self.scan, text, row[0], choices, width)
             if self.by_shape:
-                learn_shape(&self.shapes, text, row)
+                learn_shape(&self.shapes, text, row[0])
         return verdict
 
 
@@ -130,7 +130,7 @@ def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] 
                 row.starts, row.ends, row.kinds = &out[0, 0, i], &out[1, 0, i], &kind[0, i]
                 if verdicts[i] == ACCEPTED:
                     verdicts[i] = work.judge(
-                        starts[i], ends[i], row, &choices[0, 0], width, lone_values
+                        starts[i], ends[i], &row, &choices[0, 0], width, lone_values
                     )
                     if verdicts[i] == ACCEPTED or verdicts[i] == HAS_LONG_INTEGER:
                         continue

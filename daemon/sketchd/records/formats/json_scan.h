@@ -213,6 +213,7 @@ INLINE size_t copy_texts(Row first, size_t rows, Text source, uint8_t *texts, si
             uint8_t kind = first.kinds[cell];
             size_t size = text.end - text.at;
             first.starts[cell] = out - texts;
+            __builtin_prefetch(out + 1024, 1);
             if (LIKELY(kind <= MISSING)) {
                 if (LIKELY(size <= 64 && source.end - text.at >= 64)) memcpy(out, text.at, 64);
                 else memcpy(out, text.at, size);

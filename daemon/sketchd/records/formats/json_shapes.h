@@ -123,11 +123,12 @@ INLINE WIDE uint32_t slot_of(Shapes *shapes) {
 }
 
 /* Fills the row and returns 1, if the record has the skeleton of an earlier one. */
-static WIDE int scan_by_shape(Shapes *shapes, Scan *scan, Text text, Row row) {
+static WIDE int scan_by_shape(Shapes *shapes, Scan *scan, Text text, const Row *cells) {
     shapes->size = shapes->escaped = 0, scan->end = text.end;
     if (UNLIKELY(shapes->resting)) return shapes->resting--, 0;
     if (text.end - text.at <= UINT16_MAX) shapes->size = strip(shapes, scan, text);
     const Shape *shape = shapes->last;
+    Row row = *cells;
     if (UNLIKELY(!has_skeleton(shape, shapes, row.columns))) {
         shape = shapes->slots[shapes->slot = slot_of(shapes)];
         if (!has_skeleton(shape, shapes, row.columns)) {
@@ -153,7 +154,7 @@ static WIDE int scan_by_shape(Shapes *shapes, Scan *scan, Text text, Row row) {
 #undef AFTER
 #else
 static int has_shapes(void) { return 0; }
-static int scan_by_shape(Shapes *shapes, Scan *scan, Text text, Row row) { return 0; }
+static int scan_by_shape(Shapes *shapes, Scan *scan, Text text, const Row *cells) { return 0; }
 #endif
 
 /* The last byte of the skeleton that comes from that place in the record, or from before it. */
