@@ -82,18 +82,19 @@ class Feed:
         return replace(self, values=values)
 
 
+@dataclass(slots=True)
 class Cell:
-    """A stretch of a feed that belongs to one group, and to one pane of each window."""
+    """The updates of a feed that belong to one group, and to one pane of each window."""
 
-    __slots__ = ("count", "feed", "newest", "oldest", "part", "values")
-
-    def __init__(self, feed: Feed, start: int, end: int, oldest: int, newest: int) -> None:
-        self.feed = feed
-        self.part = part = slice(start, end)
-        self.values = [values[part] for values in feed.values]
-        self.count = end - start
-        self.oldest = oldest
-        self.newest = newest
+    feed: Feed
+    values: Sequence[Any]
+    order: Ints | None
+    """The feed's updates, sorted into cells. None if this one has them all."""
+    part: slice
+    """This cell's stretch of ``order``."""
+    count: int
+    oldest: int
+    newest: int
 
     @property
     def side(self) -> int:
@@ -105,11 +106,14 @@ class Cell:
 
     @property
     def times(self) -> Ints:
-        return self.feed.times[self.part]
+        return self._own(self.feed.times)
 
     @property
     def rows(self) -> Ints:
-        return self.feed.rows[self.part]
+        return self._own(self.feed.rows)
+
+    def _own(self, of_feed: Ints) -> Ints:
+        return of_feed if self.order is None else of_feed[self.order[self.part]]
 
     @property
     def positions(self) -> Ints:

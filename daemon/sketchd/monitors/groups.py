@@ -102,15 +102,18 @@ class Groups:
         cuts = edges(feed.occasion.clock.now, oldest, newest)
         if not feed.labels and not len(cuts):
             self.rest.newest = max(self.rest.newest, newest)
-            yield self.rest, Cell(feed, 0, len(feed), oldest, newest)
+            yield self.rest, Cell(feed, feed.values, None, slice(None), len(feed), oldest, newest)
             return
         slots = self._slots(feed) if feed.labels else None
         keys, order = _arrange(feed.times, cuts, slots, len(self.all))
-        arranged = replace(feed, labels=()).take(order)
+        arranged, segment_count = [values[order] for values in feed.values], len(cuts) + 1
         for key, start, end, oldest, newest in runs_of(keys, feed.times, order):
-            group = self.all[key // (len(cuts) + 1)]
-            group.newest = max(group.newest, newest)
-            yield group, Cell(arranged, start, end, oldest, newest)
+            group = self.all[key // segment_count]
+            if newest > group.newest:
+                group.newest = newest
+            part = slice(start, end)
+            values = [each[part] for each in arranged]
+            yield group, Cell(feed, values, order, part, end - start, oldest, newest)
 
     def merge(self, other: Groups) -> None:
         """Take over another shard's groups. Those that do not fit fold into ``__other__``."""
