@@ -6,6 +6,7 @@ from benchmarks import daemon
 from benchmarks.broker import cached_broker
 from benchmarks.daemon import Settings
 from benchmarks.figures import Run, cost_and_spread, median_cost, print_table, progress
+from benchmarks.shapes import beginning
 
 BASE = "the four alone"
 _COPY = "forwarded"
@@ -66,7 +67,7 @@ def main() -> None:
     }
     results: dict[str, list[Run]] = {title: [] for title in extras}
     with cached_broker() as broker, broker.scratch_topic(_COPY):
-        topic = broker.shop(options.events)
+        topic = beginning(broker, options.events)
         for _ in range(options.rounds):
             for title, extra in extras.items():
                 settings = daemon.configuration(topic.name, daemon.four_monitors() | extra)

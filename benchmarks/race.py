@@ -30,6 +30,7 @@ class Peer(NamedTuple):
     """Events that it reads before it is timed. CPython needs few."""
 
 
+RACE_EVENTS = 10_000_000
 OURS = "sketchd"
 FLOOR = Peer("floor: fetch and decompress", partial(python_peer, "floor"), 1 / 2.5, 100_000)
 PEERS = {
@@ -81,7 +82,7 @@ def _rows(results: dict[str, list[Run]]) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=10_000_000)
+    parser.add_argument("--events", type=int, default=RACE_EVENTS)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peers", nargs="*", choices=[*PEERS], default=[*PEERS])
     parser.add_argument("--chart", type=Path, help="draw the result into this file")

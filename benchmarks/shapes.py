@@ -15,6 +15,7 @@ from benchmarks.broker import BATCHES, Broker, Topic, cached_broker
 from benchmarks.contestants import python_peer, run_peer
 from benchmarks.daemon import Settings, configuration, four_monitors
 from benchmarks.figures import Run, cost_and_spread, median_cost, print_table, progress
+from benchmarks.race import RACE_EVENTS
 from tests.support.registry import Registry
 
 Case = tuple[Topic, Settings]
@@ -31,7 +32,7 @@ class Shapes:
         self._broker, self._registry, self._events = broker, registry, events
 
     def _shop(self, monitors: Settings, stream: Settings | None = None) -> Case:
-        return _case(self._broker.shop(self._events), monitors, stream)
+        return _case(beginning(self._broker, self._events), monitors, stream)
 
     def race(self) -> Case:
         return self._shop(four_monitors())
@@ -59,7 +60,7 @@ class Shapes:
 
     def lone_records(self) -> Case:
         events, batches = self._events // 4, {"batch.num.messages": 1, "linger.ms": 0}
-        topic = self._broker.topic("lone", events, traffic.values(events), batches=batches)
+        topic = self._broker.topic("lone", events, _values(events), batches=batches)
         return _case(topic, four_monitors())
 
     def large_records(self) -> Case:
@@ -68,7 +69,7 @@ class Shapes:
                 yield b'{"history":[%s],%s' % (b",".join(group[1:]), group[0][1:])
 
         events = self._events // 10
-        topic = self._broker.topic("large", events, nested(traffic.values(17 * events)))
+        topic = self._broker.topic("large", events, nested(_values(17 * events)))
         return _case(topic, four_monitors())
 
     def avro(self) -> Case:
@@ -81,12 +82,12 @@ class Shapes:
             fastavro.schemaless_writer(out := BytesIO(), parsed, json.loads(value))
             return prefix + out.getvalue()
 
-        topic = self._broker.topic("avro", self._events, map(encode, traffic.values(self._events)))
+        topic = self._broker.topic("avro", self._events, map(encode, _values(self._events)))
         stream = {"format": "avro", "schema_registry": self._registry.url}
         return _case(topic, four_monitors(), stream)
 
     def all_distinct(self) -> Case:
-        values = traffic.values(self._events, all_distinct=True)
+        values = _values(self._events, all_distinct=True)
         return _case(self._broker.topic("distinct", self._events, values), four_monitors())
 
     def _grouped(self, field: str) -> Case:
@@ -109,7 +110,7 @@ class Shapes:
         return self._shop(monitors)
 
     def many_partitions(self) -> Case:
-        values, batches = traffic.values(self._events), BATCHES | {"linger.ms": 1000}
+        values, batches = _values(self._events), BATCHES | {"linger.ms": 1000}
         return _case(
             self._broker.topic("wide", self._events, values, 200, batches), four_monitors()
         )
@@ -130,6 +131,15 @@ SHAPES: dict[str, Callable[[Shapes], Case]] = {
     "50 monitors": Shapes.many_monitors,
     "200 partitions": Shapes.many_partitions,
 }
+
+
+def _values(events: int, all_distinct: bool = False) -> Iterator[bytes]:
+    return islice(traffic.values(max(events, RACE_EVENTS), all_distinct), events)
+
+
+def beginning(broker: Broker, events: int) -> Topic:
+    """The start of the race's topic: fewer events, but as many to each pane."""
+    return broker.topic("beginning", events, _values(events))
 
 
 def _case(topic: Topic, monitors: Settings, stream: Settings | None = None) -> Case:
