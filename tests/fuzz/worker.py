@@ -16,6 +16,7 @@ PARSED_IN_PYTHON = {
     "config": ["sketchd/config/*.py", "sketchd/**/settings.py", "sketchd/records/where.py"],
     "text": ["sketchd/textfile.py"],
     "checkpoint": ["sketchd/checkpoints/*.py", "sketchd/monitors/*.py"],
+    "manifest": ["sketchd/checkpoints/manifest.py"],
     "sketch": ["streamsketch/_*.py"],
 }
 LIBRARY = Path("build/fuzz/lib").resolve()
