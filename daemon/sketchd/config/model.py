@@ -3,20 +3,19 @@
 import functools
 import operator
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from sketchd.checkpoints.settings import CheckpointSettings
 from sketchd.kafka.settings import KafkaSettings
-from sketchd.monitors.bloom import BloomSettings
 from sketchd.monitors.catalogue import MONITOR_TYPES
-from sketchd.monitors.settings import MonitorSettings, Source, Surroundings
+from sketchd.monitors.references import declare
+from sketchd.monitors.settings import MonitorSettings, Surroundings
 from sketchd.records.settings import StreamSettings
 from sketchd.serve.settings import HttpSettings
-from sketchd.settings import SettingError, SettingErrors, Settings, did_you_mean
+from sketchd.settings import SettingError, SettingErrors, Settings
 
 if TYPE_CHECKING:
     AnyMonitor = MonitorSettings
@@ -57,7 +56,7 @@ class Config(Settings):
         return {name: tuple(stream.topics) or (name,) for name, stream in self.streams.items()}
 
     def surroundings(self, monitor: MonitorSettings) -> Surroundings:
-        named = {source.stream for source in monitor.sources}
+        named = set(monitor.streams)
         streams = [each for name, each in self.streams.items() if named & {name, None}]
         ahead = max((stream.max_future for stream in streams), default=0)
         max_future = 0 if self.clock == "event" else ahead
@@ -67,36 +66,20 @@ class Config(Settings):
     def files(self) -> list[Path]:
         return [path for monitor in self.monitors.values() for path in monitor.files]
 
-    @model_validator(mode="after")
-    def _check_references(self) -> Self:
-        errors = [
-            SettingError(str(error), "monitors", name, *error.key)
-            for name, monitor in self.monitors.items()
-            for error in self._faults(monitor)
-        ]
-        if errors:
-            raise SettingErrors(errors)
-        return self
+    @model_validator(mode="before")
+    @classmethod
+    def _declare_names(cls, document: Any, info: ValidationInfo) -> Any:
+        declare(document, info)
+        return document
 
-    def _faults(self, monitor: MonitorSettings) -> Iterator[SettingError]:
-        faults = [fault for source in monitor.sources for fault in self._source_faults(source)]
-        yield from faults
-        if not faults:
+    @model_validator(mode="after")
+    def _check_surroundings(self) -> Self:
+        errors = []
+        for name, monitor in self.monitors.items():
             try:
                 monitor.check(self.surroundings(monitor))
             except SettingError as error:
-                yield error
-
-    def _source_faults(self, source: Source) -> Iterator[SettingError]:
-        if source.stream is None and len(self.streams) > 1:
-            choices = ", ".join(self.streams)
-            yield SettingError(
-                f"say which stream to read: add stream, one of {choices}", *source.key
-            )
-        elif source.stream is not None and source.stream not in self.streams:
-            fix = did_you_mean(source.stream, self.streams)
-            yield SettingError(f"there is no stream {source.stream}: {fix}", *source.key, "stream")
-        blooms = [name for name, each in self.monitors.items() if isinstance(each, BloomSettings)]
-        for name in sorted(source.where.filters.difference(blooms)):
-            fix = did_you_mean(name, blooms) if blooms else "add a monitor of type bloom"
-            yield SettingError(f"there is no bloom monitor {name}: {fix}", *source.key, "where")
+                errors.append(SettingError(str(error), "monitors", name, *error.key))
+        if errors:
+            raise SettingErrors(errors)
+        return self

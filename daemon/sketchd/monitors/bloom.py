@@ -15,6 +15,7 @@ from sketchd.monitors.series import Family, Sample
 from sketchd.monitors.settings import GroupedSettings, Surroundings
 from sketchd.monitors.views import GroupView, MonitorView
 from sketchd.records.paths import FieldPath
+from sketchd.records.where import Values
 from sketchd.settings import ConfigPath, SettingError
 from sketchd.textfile import read_keys
 from streamsketch import BloomFilter, Items
@@ -49,7 +50,7 @@ class BloomSettings(GroupedSettings):
     type: Literal["bloom"]
     field: FieldPath
     """The field to look up."""
-    keys: tuple[str, ...] | None = None
+    keys: Values | None = None
     """The list, written out."""
     keys_file: ConfigPath | None = None
     """A file with a key on each line. It is read again when it changes."""
@@ -114,4 +115,5 @@ class Bloom(Monitor[BloomSettings]):
 
     def guarantee(self) -> str:
         rate = 100 * self.settings.false_positive_rate
-        return f"{self._key_count:,} keys; {rate:g}% false hits, no false misses"
+        keys = "1 key" if self._key_count == 1 else f"{self._key_count:,} keys"
+        return f"{keys}; {rate:g}% false hits, no false misses"

@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from sketchd.monitors.progress import FOREVER
+from sketchd.monitors.references import CheckedWhere, OwnStream
 from sketchd.records.paths import FieldPath
 from sketchd.records.where import Where
 from sketchd.settings import MINUTE, Settings, as_list, parse_duration
@@ -123,23 +124,16 @@ class Surroundings(NamedTuple):
         return next(iter(self.topics)) if name is None else name
 
 
-class Source(NamedTuple):
-    key: tuple[str, ...]
-    """The section that holds ``stream`` and ``where``, from the monitor's own."""
-    stream: str | None
-    where: Where
-
-
 class MonitorSettings(Settings):
     PRESENTATION: ClassVar[frozenset[str]] = frozenset({"description", "bounds"})
     """Keys that do not change what is stored, so that editing them keeps the state."""
 
     type: str
-    stream: str | None = None
+    stream: OwnStream = Field(None, validate_default=True)
     """The stream to read. It may be left out if there is only one."""
     description: str = ""
     """What the monitor is for. It is shown on the status page and the dashboard."""
-    where: Where = Field(default_factory=Where)
+    where: CheckedWhere = Field(default_factory=Where)
     """Which records to take. By default, all."""
 
     @property
@@ -168,9 +162,9 @@ class MonitorSettings(Settings):
         return ()
 
     @property
-    def sources(self) -> tuple[Source, ...]:
-        """Each place where the settings name a stream and filter it."""
-        return (Source((), self.stream, self.where),)
+    def streams(self) -> tuple[str | None, ...]:
+        """Every ``stream`` key, as written."""
+        return (self.stream,)
 
     def check(self, surroundings: Surroundings) -> None:
         """Raise SettingError if the monitor cannot work in this configuration."""
@@ -180,18 +174,12 @@ class MonitorSettings(Settings):
 
         Defaults are left out, so that a release which adds a key keeps old checkpoints' state.
         """
-        canonical = {"stream", "where", "by", "windows"}
-        canonical.update(_attribute(type(self), source.key[0]) for source in self.sources[1:])
+        canonical = {"stream", "where", "with_", "by", "windows"}
         stored = self.model_dump(
             mode="json", exclude={*self.PRESENTATION, *canonical}, exclude_defaults=True
         )
         windows = sorted((window.length, window.in_records) for window in self.all_windows)
         return stored | {"type": self.type, "by": [*self.group_labels.values()], "windows": windows}
-
-
-def _attribute(section: type[Settings], key: str) -> str:
-    fields = section.model_fields.items()
-    return next(name for name, field in fields if key in (name, field.alias))
 
 
 class GroupedSettings(MonitorSettings):

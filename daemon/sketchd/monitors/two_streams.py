@@ -5,7 +5,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from sketchd.monitors.inputs import Input, Key
-from sketchd.monitors.settings import KeyFields, MonitorSettings, Source, Surroundings
+from sketchd.monitors.references import AnyStream, CheckedWhere
+from sketchd.monitors.settings import KeyFields, MonitorSettings, Surroundings
 from sketchd.records.where import Where
 from sketchd.settings import SettingError, Settings
 
@@ -13,11 +14,11 @@ from sketchd.settings import SettingError, Settings
 class OtherSide(Settings):
     """The records to compare with."""
 
-    stream: str | None = None
+    stream: AnyStream = None
     """Their stream. By default, the monitor's own."""
     field: KeyFields | None = None
     """The field to compare. By default, the monitor's own."""
-    where: Where = Field(default_factory=Where)
+    where: CheckedWhere = Field(default_factory=Where)
     """Which records to take. By default, all: the monitor's own `where` does not apply."""
 
 
@@ -35,9 +36,8 @@ class TwoStreamSettings(MonitorSettings):
         return self
 
     @property
-    def sources(self) -> tuple[Source, ...]:
-        own, other = super().sources, self.with_
-        return (*own, Source(("with",), other.stream or self.stream, other.where))
+    def streams(self) -> tuple[str | None, ...]:
+        return (self.stream, self.with_.stream or self.stream)
 
 
 def both_inputs(settings: TwoStreamSettings, surroundings: Surroundings) -> tuple[Input, ...]:

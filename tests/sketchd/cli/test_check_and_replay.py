@@ -36,13 +36,15 @@ def test_check_reports_every_mistake_with_its_line_and_exits_2(config):
         CONFIG
         + "  a: {type: count, stream: shpo}\n"
         + "  b: {type: count, where: {x: {in_filter: spam}}}\n"
+        + "  c: {type: count, by: [job]}\n"
     )
     done = sketchd("check", config)
-    first, second = done.stderr.splitlines()
+    first, second, third = done.stderr.splitlines()
     assert (done.returncode, done.stdout) == (2, "")
     assert first.startswith(f"{config}:6")
     assert first.endswith("there is no stream shpo: did you mean shop?")
     assert second.endswith("there is no bloom monitor spam: add a monitor of type bloom")
+    assert "the label job is taken" in third
 
 
 def test_replay_reads_files_gzip_and_standard_input_as_one_stream(config, tmp_path):

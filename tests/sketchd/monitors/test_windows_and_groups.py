@@ -173,3 +173,9 @@ def test_a_filter_serves_as_a_deny_list_and_as_an_allow_list(sample_data):
     assert run.value("sketchd_events_total", monitor="allowed") == 20_001 - false_hits
     assert run.value("sketchd_bloom_keys") == len(listed)
     assert run.value("sketchd_bloom_false_positive_ratio") == pytest.approx(0.001, rel=0.2)
+
+
+def test_a_listed_number_is_a_hit_however_it_is_written():
+    run = Run("monitors: {ids: {type: bloom, field: id, keys: [007, 1.50, 42.0, NO, true]}}")
+    run.feed({"id": value} for value in ("007", 7, 1.5, 42, "NO", True))
+    assert run.value("sketchd_bloom_checks_total", result="hit") == 6
