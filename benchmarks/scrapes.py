@@ -4,17 +4,17 @@ import argparse
 import gzip
 import statistics
 import time
-from itertools import cycle, islice
+from itertools import islice
 
 import numpy as np
 
 from benchmarks import daemon, traffic
 from benchmarks.broker import BATCHES, PARTITIONS, cached_broker
 from benchmarks.figures import cpu_seconds, print_table, progress, verdict
+from benchmarks.race import RACE_EVENTS
 from tests.support.daemon import Daemon
 
 _TOPIC = "scrapes"
-_SEED_EVENTS = 200_000
 _IDLE_SCRAPES = 30
 _IDLE_SECONDS = 30
 
@@ -38,21 +38,21 @@ def _timed_scrape(subject: Daemon) -> tuple[float, bytes]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=5_000_000, help="the backlog to drain")
+    parser.add_argument("--events", type=int, default=RACE_EVENTS, help="half are backlog")
     options = parser.parse_args()
     with cached_broker() as broker, broker.scratch_topic(_TOPIC):
-        kafka, values = broker.kafka, list(traffic.values(_SEED_EVENTS))
-        kafka.produce(_TOPIC, values, config=BATCHES)
+        progress("filling the topic")
+        kafka, values = broker.kafka, traffic.values(options.events)
+        before_load = kafka.produce(_TOPIC, islice(values, options.events // 2), config=BATCHES)
         # No producer here can outrun the daemon. So a backlog waits behind an open transaction,
         # which lets the daemon catch up and serve its series first.
         gate = kafka.producer({"transactional.id": _TOPIC, "transaction.timeout.ms": 900_000})
         gate.init_transactions()
         gate.begin_transaction()
         for partition in range(PARTITIONS):
-            gate.produce(_TOPIC, values[0], partition=partition)
+            gate.produce(_TOPIC, next(values), partition=partition)
         gate.flush()
-        progress("producing the backlog")
-        kafka.produce(_TOPIC, islice(cycle(values), options.events), config=BATCHES)
+        kafka.produce(_TOPIC, values, config=BATCHES)
 
         with daemon.running(kafka, _settings()) as subject:
             pid = subject.process.pid
@@ -60,9 +60,8 @@ def main() -> None:
             series = len(daemon.parse(daemon.scrape(subject)).samples)
             progress("scraping at full load")
             gate.commit_transaction()
-            subject.wait_for(lambda metrics: metrics.total("sketchd_records_total") > _SEED_EVENTS)
-            loaded, done = [], b'sketchd_records_total{stream="shop"} %d\n'
-            done %= _SEED_EVENTS + PARTITIONS + options.events
+            subject.wait_for(lambda metrics: metrics.total("sketchd_records_total") > before_load)
+            loaded, done = [], b'sketchd_records_total{stream="shop"} %d\n' % options.events
             while done not in (scraped := _timed_scrape(subject))[1]:
                 loaded.append(scraped[0])
                 time.sleep(0.1)

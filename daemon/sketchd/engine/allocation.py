@@ -11,6 +11,8 @@ def tune_allocation() -> None:
     """Call once, when everything has been imported."""
     # Each full collection would otherwise walk all the objects of every library.
     gc.freeze()
+    # A scrape makes many objects and no cycles; the default would collect hundreds of times in it.
+    gc.set_threshold(50_000)
     if platform.libc_ver()[0] == "glibc":
         # By default a batch's columns go back to the kernel, and the next batch faults them in.
         mallopt = ctypes.CDLL(None).mallopt

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import msgspec
@@ -48,6 +48,10 @@ class Pane:
     shared: bool = False
     """Whether a copy of the ring holds the same sketch, which must then not change."""
 
+    def share(self) -> Pane:
+        self.shared = True
+        return Pane(self.sketch, self.oldest, self.newest, self.count, shared=True)
+
     def own_sketch(self) -> Any:
         if self.shared:
             self.sketch, self.shared = self.sketch.copy(), False
@@ -72,9 +76,11 @@ class Ring:
 
     def expire(self, now: int) -> None:
         start = self.shape.start(now)
-        for index in [index for index, pane in self.panes.items() if pane.newest <= start]:
-            del self.panes[index]
-            self._merged, self._merged_from = None, []
+        edge = self.shape.pane_of(start)
+        for index in [index for index in self.panes if index <= edge]:
+            if self.panes[index].newest <= start:
+                del self.panes[index]
+                self._merged, self._merged_from = None, []
 
     def condense(self, panes: Sequence[Pane]) -> list[Any]:
         """At most two sketches that together cover some of this ring's panes, oldest first.
@@ -91,9 +97,9 @@ class Ring:
 
     @property
     def nbytes(self) -> int:
-        cached = [] if self._merged is None else [self._merged]
-        sketches = [pane.sketch for pane in self.panes.values()] + cached
-        return sum(sketch.nbytes + _PANE_OVERHEAD for sketch in sketches)
+        sizes = [pane.sketch.nbytes for pane in self.panes.values()]
+        sizes += [] if self._merged is None else [self._merged.nbytes]
+        return int(sum(sizes)) + len(sizes) * _PANE_OVERHEAD
 
 
 class Layout(NamedTuple):
@@ -167,8 +173,7 @@ class Panes:
         for length, ring in self.rings.items():
             for index, theirs in other.rings[length].panes.items():
                 if (pane := ring.panes.get(index)) is None:
-                    theirs.shared = True
-                    ring.panes[index] = replace(theirs)
+                    ring.panes[index] = theirs.share()
                 else:
                     pane.own_sketch().merge(theirs.sketch)
                     pane.widen(theirs.oldest, theirs.newest, theirs.count)
