@@ -24,6 +24,7 @@ from benchmarks.figures import (
     progress,
     verdict,
 )
+from sketchd import logs
 from sketchd.checkpoints.format import encode
 from sketchd.replicas.tenure import Tenure
 from tests.support.daemon import Daemon
@@ -143,7 +144,7 @@ def failover(broker: Broker, topic: Topic, rounds: int) -> None:
     rows = [[number.name, _spread(each)] for number, each in seconds.items()]
     print_table(["a replica gets", "seconds until its shards are counted again"], rows)
     print(f"A shard's checkpoint is {len(size) / 1000:,.0f} kB.")
-    print(f"A view spends {1000 * cost:.1f} ms of CPU on loading and scraping one shard.\n")
+    print(f"A view takes at most {1000 * cost:.1f} ms of CPU to load and scrape a shard.\n")
 
 
 def _cost_of_a_view(view: Daemon, topic: Topic, turns: int = 10) -> float:
@@ -196,6 +197,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--parts", nargs="*", choices=[*parts], default=[*parts])
     options = parser.parse_args()
+    logs.configure("warning")
     with cached_broker() as broker:
         topic = broker.shop(options.events)
         for name in options.parts:

@@ -25,9 +25,8 @@ def check(config: ConfigFile) -> None:
     if checkpoint.topic is not None:
         shard = terminal.size(sum(map(max_state_bytes, monitors.values())))
         console.print(
-            f"\nThat is for all {checkpoint.shards} shards, which every replica that serves holds. "
-            f"A worker holds only its own, of at most {shard} each. Any replica needs as much "
-            "again twice for each shard that it is loading or saving, and once for each that has "
-            "just moved."
+            f"\nThat is for all {checkpoint.shards} shards, as a replica that serves holds them."
+            f"\nA worker holds only its own, of at most {shard} each."
+            "\nFor a moment, a shard that is being saved, loaded or moved takes twice that more."
         )
     console.print(f"\n{terminal.printable(str(config))} is valid.")
