@@ -10,9 +10,10 @@ demo: .venv/demo.installed
 
 install: .venv/all.installed
 
-# Most integration tests wait on a broker, so there are more workers than cores.
+# Most integration tests wait on a broker, so there are more workers than cores. They start many
+# daemons, which is slow unless Python may keep its bytecode.
 test: install
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
