@@ -17,9 +17,11 @@ from tests.support.kafka_broker import COPY_JARS
 
 Command = Sequence[str | Path]
 
+WARM_UP = 100_000
+"""Events that a peer reads before it is timed. CPython needs few."""
 _PEERS = Path(__file__).with_name("peers")
-_JVM = ("-XX:+UseSerialGC", "-Xms256m", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error")
-"""Of the serial, parallel and G1 collectors, the serial one took the least CPU."""
+_JVM = ("-XX:+UseParallelGC", "-Xms1g", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error")
+"""Chosen for CPU, not memory: the throughput collector, in a heap that it seldom has to visit."""
 
 
 def run_sketchd(kafka: Kafka, topic: Topic) -> tuple[Run, Answer]:
@@ -41,9 +43,11 @@ def answer_of(metrics: Metrics) -> Answer:
     return {"events": metrics.total("sketchd_records_total"), "spam": spam, "windows": windows}
 
 
-def run_peer(command: Command, kafka: Kafka, warm_up: Topic, topic: Topic) -> tuple[Run, Answer]:
+def run_peer(
+    command: Command, kafka: Kafka, topic: Topic, warm_up: int = WARM_UP
+) -> tuple[Run, Answer]:
     """The other side of peers/job.py."""
-    arguments = map(str, (kafka.bootstrap_servers, key_list(), *warm_up, *topic))
+    arguments = map(str, (kafka.bootstrap_servers, key_list(), *topic, min(warm_up, topic.events)))
     with subprocess.Popen(
         [*command, *arguments],
         cwd=_PEERS.parent.parent,

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 from benchmarks import answers
 from benchmarks.broker import cached_broker
-from benchmarks.contestants import Command, java_peer, python_peer, quix_peer, run_peer, run_sketchd
+from benchmarks.contestants import (
+    WARM_UP,
+    Command,
+    java_peer,
+    python_peer,
+    quix_peer,
+    run_peer,
+    run_sketchd,
+)
 from benchmarks.figures import (
     MEGABYTE,
     Run,
@@ -26,19 +34,19 @@ class Peer(NamedTuple):
     command: Callable[[], Command]
     target: float
     """The least that its CPU per event, divided by sketchd's, should be."""
-    warm_up: int
-    """Events that it reads before it is timed. CPython needs few."""
+    warm_up: int = WARM_UP
 
 
+_JIT_WARM_UP = 2_000_000
 RACE_EVENTS = 10_000_000
 OURS = "sketchd"
-FLOOR = Peer("floor: fetch and decompress", partial(python_peer, "floor"), 1 / 2.5, 100_000)
+FLOOR = Peer("floor: fetch and decompress", partial(python_peer, "floor"), 1 / 2.5)
 PEERS = {
     "floor": FLOOR,
-    "java": Peer("plain Java consumer", partial(java_peer, "PlainConsumer"), 1.5, 1_000_000),
-    "streams": Peer("Kafka Streams", partial(java_peer, "Streams"), 3, 1_000_000),
-    "aiokafka": Peer("aiokafka loop", partial(python_peer, "aiokafka_loop"), 10, 100_000),
-    "quix": Peer("Quix Streams", quix_peer, 10, 100_000),
+    "java": Peer("plain Java consumer", partial(java_peer, "PlainConsumer"), 1.5, _JIT_WARM_UP),
+    "streams": Peer("Kafka Streams", partial(java_peer, "Streams"), 3, _JIT_WARM_UP),
+    "aiokafka": Peer("aiokafka loop", partial(python_peer, "aiokafka_loop"), 10),
+    "quix": Peer("Quix Streams", quix_peer, 10),
 }
 
 
@@ -49,10 +57,9 @@ def race(peers: list[Peer], events: int, rounds: int) -> dict[str, list[Run]]:
         topic = broker.shop(events)
         entries = {OURS: partial(run_sketchd, broker.kafka, topic)}
         for peer, command in commands.items():
-            warm_up = broker.shop(peer.warm_up)
-            entries[peer.title] = partial(run_peer, command, broker.kafka, warm_up, topic)
+            entries[peer.title] = partial(run_peer, command, broker.kafka, topic, peer.warm_up)
         # Not timed: this brings the topic into the page cache, and warms the broker.
-        run_peer(FLOOR.command(), broker.kafka, broker.shop(FLOOR.warm_up), topic)
+        run_peer(FLOOR.command(), broker.kafka, topic)
         for number in range(1, rounds + 1):
             for title, entry in entries.items():
                 run, answer = entry()

@@ -159,10 +159,10 @@ def main() -> None:
 
     results: dict[str, list[Run]] = {title: [] for title in titles}
     with cached_broker() as broker, Registry() as registry:
-        shapes, warm_up = Shapes(broker, registry, options.events), broker.shop(100_000)
+        shapes = Shapes(broker, registry, options.events)
         cases = {title: SHAPES[title](shapes) for title in titles}
         floors = {
-            topic: run_peer(python_peer("floor"), broker.kafka, warm_up, topic)[0].nanoseconds
+            topic: run_peer(python_peer("floor"), broker.kafka, topic)[0].nanoseconds
             for topic in {topic for topic, _ in cases.values()}
         }
         for _ in range(options.rounds):

@@ -18,7 +18,7 @@ async def drain(brokers: str, topic: str, events: int, listed: Bloom) -> dict[st
         topic,
         bootstrap_servers=brokers,
         auto_offset_reset="earliest",
-        # Measured: larger fetches fall out of the cache, and smaller ones cost more requests.
+        # Cheaper than the default of 1 MB, whose records fall out of the cache.
         max_partition_fetch_bytes=128 << 10,
     ) as consumer:
         while seen < events:

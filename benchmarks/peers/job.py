@@ -1,8 +1,8 @@
 """The job of the race, and how a contestant talks to the harness.
 
-A contestant is started with ``BROKERS KEYS_FILE WARM_UP_TOPIC EVENTS TOPIC EVENTS``. It loads the
-keys, drains the first topic, prints a line and waits for one. Then it is timed: it drains the
-second topic and prints its answer.
+A contestant is started with ``BROKERS KEYS_FILE TOPIC EVENTS WARM_UP_EVENTS``. It loads the
+keys, warms up on the start of the topic, prints a line and waits for one. Then it is timed: with
+empty sketches, it drains the whole topic and prints its answer.
 """
 
 import json
@@ -20,9 +20,9 @@ FALSE_POSITIVE_RATE = 0.001
 def compete(
     load_keys: Callable[[str], Any], drain: Callable[[str, str, int, Any], dict[str, Any]]
 ) -> None:
-    brokers, keys_file, warm_up_topic, warm_up_events, topic, events = sys.argv[1:]
+    brokers, keys_file, topic, events, warm_up_events = sys.argv[1:]
     keys = load_keys(keys_file)
-    drain(brokers, warm_up_topic, int(warm_up_events), keys)
+    drain(brokers, topic, int(warm_up_events), keys)
     print("ready", flush=True)
     sys.stdin.readline()
     print(json.dumps(drain(brokers, topic, int(events), keys)), flush=True)

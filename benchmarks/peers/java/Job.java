@@ -19,13 +19,13 @@ interface Job {
     // Twice, so that the code that starts and ends a run is compiled as well as the loop.
     for (int pass = 0; pass < 2; pass++) {
       Monitors warmUp = new Monitors(listed);
-      job.drain(settings(arguments[0]), arguments[2], Long.parseLong(arguments[3]), warmUp);
+      job.drain(settings(arguments[0]), arguments[2], Long.parseLong(arguments[4]), warmUp);
       json.writeValueAsString(warmUp.answer());
     }
     System.out.println("ready");
     harness.readLine();
     Monitors monitors = new Monitors(listed);
-    job.drain(settings(arguments[0]), arguments[4], Long.parseLong(arguments[5]), monitors);
+    job.drain(settings(arguments[0]), arguments[2], Long.parseLong(arguments[3]), monitors);
     System.out.println(json.writeValueAsString(monitors.answer()));
     harness.readLine();
   }
