@@ -21,6 +21,7 @@ cdef extern from * nogil:
     void prefetch "__builtin_prefetch" (const void *address)
 
 cdef enum:
+    CACHE_LINE = 64
     CHUNK = 256  # items probed together, so that their cache misses overlap
 
 
@@ -58,6 +59,10 @@ def contains(const uint8_t[::1] array, uint64_t bits, int probes, uint64_t seed,
     cdef uint64_t position
     cdef Py_ssize_t start = 0, n, kept, i
     with nogil:
+        if array.shape[0] < 2 * CACHE_LINE * hashes.shape[0]:
+            # Most lines will be needed, and memory gives them far sooner in order.
+            for i in range(array.shape[0] // CACHE_LINE):
+                prefetch(&array[i * CACHE_LINE])
         while start < hashes.shape[0]:
             n = min(<Py_ssize_t>CHUNK, hashes.shape[0] - start)
             for i in range(n):
