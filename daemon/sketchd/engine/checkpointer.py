@@ -109,7 +109,8 @@ class Checkpointer:
 
     async def _write(self, shard: Shard, now: int) -> None:
         try:
-            await asyncio.wait_for(self._outbox.flush(), _FLUSH_SECONDS)
+            async with asyncio.timeout(_FLUSH_SECONDS):
+                await self._outbox.flush()
         except TimeoutError:
             raise SketchdError("Kafka has not acknowledged the forwarded records") from None
         pieces: list[bytes] = []
@@ -126,7 +127,9 @@ class Checkpointer:
         offsets = dict(self._uncommitted)
         if offsets and self._cluster.up:
             with suppress(KafkaUnavailable, TimeoutError):
-                await asyncio.wait_for(self._store.commit(offsets), _COMMIT_SECONDS)
+                # Not wait_for, which in Python 3.11 drops a cancellation that meets the answer.
+                async with asyncio.timeout(_COMMIT_SECONDS):
+                    await self._store.commit(offsets)
                 self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
 

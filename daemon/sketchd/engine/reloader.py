@@ -40,7 +40,8 @@ class Reloader:
         handled, previous = None, self._look()
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._asked.wait(), _POLL_SECONDS)
+                async with asyncio.timeout(_POLL_SECONDS):
+                    await self._asked.wait()
             asked, seen = self._asked.is_set(), self._look()
             self._asked.clear()
             # A file that changed since the last look may still be being written.

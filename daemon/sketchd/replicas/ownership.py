@@ -52,7 +52,8 @@ class Ownership:
         while True:
             with suppress(TimeoutError):
                 pause = _RETRY_SECONDS if self.problems else _POLL_SECONDS
-                await asyncio.wait_for(self._membership.changed.wait(), pause)
+                async with asyncio.timeout(pause):
+                    await self._membership.changed.wait()
             was_behind, plan = was_behind or plan is not self._pipeline.plan, self._pipeline.plan
             self._membership.changed.clear()
             if gone := self._gone():
