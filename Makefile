@@ -43,11 +43,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/demo.installed: $(BUILD_INPUTS) | $(BIN)/python
-	@echo "Installing, and compiling the kernels: this takes a minute or two."
+	@echo "Installing, and compiling the kernels: this takes about a minute."
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo]'
 	@touch $@
 
 .venv/all.installed: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
 		--editable '.[avro,protobuf,demo,dev,bench]'
 	@touch $@ .venv/demo.installed

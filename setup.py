@@ -15,6 +15,8 @@ DIRECTIVES = {
     "cdivision": True,
     "initializedcheck": False,
 }
+SHARED = "streamsketch._cython"
+"""Cython's memoryview support is compiled once, which more than halves the time to build."""
 
 
 def extension(root: Path, source: Path) -> Extension:
@@ -28,10 +30,12 @@ def extension(root: Path, source: Path) -> Extension:
     )
 
 
+kernels = [extension(root, source) for root in ROOTS for source in sorted(root.rglob("*.pyx"))]
 setup(
     packages=[package for root in ROOTS for package in find_packages(str(root))],
     ext_modules=cythonize(
-        [extension(root, source) for root in ROOTS for source in sorted(root.rglob("*.pyx"))],
+        [*kernels, Extension(SHARED, ["_cython.c"], extra_compile_args=["-O2", "-g0"])],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
         include_path=[str(root) for root in ROOTS],
         compiler_directives=DIRECTIVES,
