@@ -41,6 +41,7 @@ class Consumer:
         self._task: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
         self._stopped = False
+        self._starts_unsaved = False
         self._readers: set[Reader] = set()
         self.missing: set[str] = set()
         """Topics of the configuration that do not exist."""
@@ -117,11 +118,14 @@ class Consumer:
             found = await placement.survey(self._cluster, topics, starts)
         except KafkaUnavailable:
             return False
+        self._starts_unsaved |= bool(starts)
         await self._worker.call(placement.place, self._pipeline, topics, starts, found)
-        self.backlog = found.ends if self.backlog is None else self.backlog
-        if starts:
-            # Otherwise a crash would choose a later start, and miss what lies between the two.
+        if self._starts_unsaved:
+            # Before anything is read or called ready: after a crash, a later start would be chosen.
             await self._checkpoint()
+            self._starts_unsaved = False
+        await self._worker.call(placement.aim, self._pipeline, found.ends)
+        self.backlog = found.ends if self.backlog is None else self.backlog
         return True
 
     async def _watch(self, topics: Topics, placed: bool) -> None:

@@ -106,10 +106,11 @@ def _lookup_time(start: Start) -> int:
 
 
 def place(pipeline: Pipeline, topics: Topics, starts: list[Start], found: Survey) -> None:
-    """Set the new tracks' cursors, and what every track must reach before it is served."""
+    """Set the new tracks' cursors."""
     for start in starts:
         track, topic = start.track, topics.get(start.topic)
         track.topic_ids[start.topic] = topic.id if topic else None
+        track.goal = None
         start.shard.changes += 1
         if topic is None:
             continue  # all of it will be read when it appears
@@ -118,11 +119,14 @@ def place(pipeline: Pipeline, topics: Topics, starts: list[Start], found: Survey
             offset = found.starts[_lookup_time(start)][partition]
             cut = start.since != FOREVER and 0 < offset <= found.firsts[partition]
             track.cursors[partition] = Cursor(offset, found.ends[partition], cut=cut)
-    changed = {id(start.track) for start in starts}
+
+
+def aim(pipeline: Pipeline, ends: Offsets) -> None:
+    """Set what each track that has just started must reach before it is served."""
     for shard, (_, track, _) in pipeline.readings():
-        if track.goal is None or id(track) in changed:
+        if track.goal is None:
             shard.changes += 1
-            track.goal = {each: found.ends[each] for each in track.cursors if each in found.ends}
+            track.goal = {each: ends[each] for each in track.cursors if each in ends}
 
 
 def rewind(pipeline: Pipeline, topics: Topics, ends: Offsets) -> None:

@@ -23,6 +23,7 @@ def placed(topics, ends):
     starts, firsts = placement.follow(pipeline, topics), dict.fromkeys(ends, 0)
     found = placement.Survey(firsts, ends, {NEVER: firsts, FOREVER: ends})
     placement.place(pipeline, topics, starts, found)
+    placement.aim(pipeline, ends)
     return pipeline
 
 
