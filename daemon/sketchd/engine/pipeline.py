@@ -39,7 +39,7 @@ class Pipeline:
         self.outbox: deque[Parcel] = deque()
         self.rejections = RejectionLog()
         self.faults = Throttle()
-        self._retired: dict[tuple[int, str, str], tuple[MonitorState, int]] = {}
+        self._retired: dict[tuple[int, str], tuple[MonitorState, int]] = {}
 
     def count(self, stream: str, batch: RawBatch, ends: Mapping[Partition, int]) -> None:
         """Give each monitor of a stream the part of a batch that it has not had."""
@@ -137,28 +137,25 @@ class Pipeline:
 
         What an edit removes is held for a while, so that undoing the edit loses nothing.
         """
-        before = shard.monitors
+        before, retired = shard.monitors, self._retired
         shard.streams = {
             name: shard.streams.get(name) or StreamState() for name in self.plan.topics
         }
         shard.monitors = {}
         for name, (monitor, fingerprint) in self.plan.installed.items():
+            key = shard.number, name
             if name in before and before[name].fingerprint == fingerprint:
                 state = before.pop(name)
-            elif retired := self._retired.pop((shard.number, name, fingerprint), None):
-                state = retired[0]
+            elif key in retired and retired[key][0].fingerprint == fingerprint:
+                state, _ = retired.pop(key)
                 for track in state.tracks:
                     track.goal = None
             else:
                 state = MonitorState(monitor, fingerprint)
             shard.monitors[name] = state
-        if before:
-            until = self.wall() + _UNDO_TIME
-            kept = {key: each for key, each in self._retired.items() if key[0] != shard.number}
-            self._retired = kept | {
-                (shard.number, name, state.fingerprint): (state, until)
-                for name, state in before.items()
-            }
+        for name, state in before.items():
+            # The earliest is kept: a file that is written slowly passes through several versions.
+            retired.setdefault((shard.number, name), (state, self.wall() + _UNDO_TIME))
         shard.changes += 1
 
     def observe(self, ends: Mapping[Partition, int], time: int) -> None:

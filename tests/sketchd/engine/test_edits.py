@@ -67,6 +67,14 @@ def test_a_removed_monitor_can_be_put_back_for_ten_minutes():
         assert run.value("sketchd_events_total", monitor="b") == total
 
 
+def test_a_file_that_is_valid_at_several_lengths_while_it_is_written_loses_nothing():
+    whole = "monitors:\n  a:\n    type: count\n    error: 0.125\n  b: {type: count}\n"
+    run = Run(whole).feed([{}] * 3)
+    for end in ("count", "0.1", "0.125", "count}"):
+        run.pipeline.replan(plan_of(whole[: whole.index(end) + len(end)]))
+    assert [sample.value for sample in run.samples("sketchd_events_total")] == [3, 3]
+
+
 def test_a_key_list_is_read_again_only_if_it_has_changed(tmp_path):
     yaml, keys = "monitors: {spam: {type: bloom, field: a, keys_file: keys}}", tmp_path / "keys"
     keys.write_text("a\n")
