@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import structlog
@@ -23,6 +23,8 @@ log = structlog.get_logger()
 _SLICE_SECONDS = 0.01
 _FLUSH_SECONDS = 15
 _COMMIT_SECONDS = 3
+_FAILURES_WORTH_A_WARNING = 3
+"""A single commit fails in every rebalance."""
 
 
 class Checkpointer:
@@ -37,6 +39,7 @@ class Checkpointer:
         self._turn = asyncio.Lock()
         self._saved_changes: dict[int, int] = {}
         self._uncommitted: dict[Partition, int] = {}
+        self._failed_commits = 0
         self.last_success = 0
 
     async def run(self) -> None:
@@ -125,12 +128,20 @@ class Checkpointer:
     async def commit(self) -> None:
         """Tell lag tools of the saved offsets. Nothing depends on it."""
         offsets = dict(self._uncommitted)
-        if offsets and self._cluster.up:
-            with suppress(KafkaUnavailable, TimeoutError):
-                # Not wait_for, which in Python 3.11 drops a cancellation that meets the answer.
-                async with asyncio.timeout(_COMMIT_SECONDS):
-                    await self._store.commit(offsets)
-                self._uncommitted = dict(self._uncommitted.items() - offsets.items())
+        if not offsets or not self._cluster.up:
+            return
+        try:
+            # Not wait_for, which in Python 3.11 drops a cancellation that meets the answer.
+            async with asyncio.timeout(_COMMIT_SECONDS):
+                await self._store.commit(offsets)
+        except (KafkaUnavailable, TimeoutError) as error:
+            self._failed_commits += 1
+            if self._failed_commits == _FAILURES_WORTH_A_WARNING:
+                cause = str(error) or "Kafka does not answer"
+                log.warning("lag tools do not see the progress; counting goes on", cause=cause)
+        else:
+            self._failed_commits = 0
+            self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 
 
 def _some(pieces: Iterator[bytes]) -> list[bytes]:
