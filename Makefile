@@ -13,7 +13,7 @@ install: .venv/all.installed
 # Most integration tests wait on a broker, so there are more workers than cores. They start many
 # daemons, which is slow unless Python may keep its bytecode.
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -3,6 +3,18 @@ from pathlib import Path
 
 import pytest
 
+LONGEST_FILES = (
+    "test_handovers.py",
+    "test_crashes.py",
+    "test_outages.py",
+    "test_state_topic.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Start what takes longest first, so that no worker is left with it at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+
 
 @pytest.fixture(scope="session")
 def sample_data():

@@ -16,9 +16,6 @@ from textwrap import dedent
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from sketchd.checkpoints.directory import Directory
-from sketchd.config.loader import load
-from sketchd.engine.plan import Plan
 from streamsketch import Estimate
 from tests.support.processes import LOOPBACK, Server, free_port
 
@@ -171,10 +168,6 @@ class Daemon:
         lines = self.log.read_text().split("\n")[:-1]
         events = [json.loads(line) for line in lines if line.startswith("{")]
         return [event for event in events if event["event"].startswith(beginning)]
-
-    def saved_shard(self):
-        """What the newest checkpoint in the directory holds."""
-        return Directory(self.directory / "state").load(Plan(load(self.config)).installed)[0]
 
     def wait_until(self, condition, timeout=120):
         return self.process.wait_until(condition, timeout)

@@ -1,6 +1,9 @@
 import random
 import signal
 
+from sketchd.checkpoints.directory import Directory
+from sketchd.config.loader import load
+from sketchd.engine.plan import Plan
 from tests.support.daemon import Daemon
 from tests.support.traffic import CORE_MONITORS, SPAM, CounterWatch, Traffic, shop
 
@@ -53,30 +56,37 @@ def test_a_backfill_that_is_killed_half_way_ends_equal_to_its_twin(kafka, tmp_pa
     topic = kafka.create_topic(partitions=3)
     traffic = Traffic(kafka, topic)
     traffic.send(150_000)
-    # Shingling makes the backfill slow enough to be caught in the middle.
-    slow = "".join(f"  slow{n}: {{type: near_duplicates, field: user}}\n" for n in range(4))
+
+    def interrupt_a_backfill(attempt):
+        # Shingling slows it down. If it still ends unseen, another edit starts it again.
+        slow = "".join(f"  slow{n}: {{type: near_duplicates, field: user}}\n" for n in range(4))
+        added = (LATE_TWINS + slow).replace("{type:", f"{{max_groups: {10 + attempt}, type:")
+        daemon.reload(shop(topic, CORE_MONITORS + added))
+        installed = Plan(load(daemon.config)).installed
+        late, front = daemon.wait_until(lambda: frozen_once_begun(daemon, installed))
+        daemon.kill()
+        daemon.start().wait_until(daemon.ready)
+        return late < front
+
     with Daemon(tmp_path, kafka, shop(topic), checkpoint={"interval": "20ms"}) as daemon:
         daemon.wait_for_records(traffic.sent)
         with traffic:
-            daemon.reload(shop(topic, CORE_MONITORS + LATE_TWINS + slow))
-            daemon.wait_until(lambda: frozen_in_mid_backfill(daemon))
-            daemon.kill()
-            daemon.start().wait_until(daemon.ready)
+            assert any(interrupt_a_backfill(attempt) for attempt in range(10))
         metrics = daemon.wait_for_records(traffic.sent)
-    assert "late_users" in daemon.events("restored a checkpoint")[0]["kept"]
+    assert "late_users" in daemon.events("restored a checkpoint")[-1]["kept"]
     traffic.check(metrics)
     assert_twins_agree(metrics)
 
 
-def frozen_in_mid_backfill(daemon):
+def frozen_once_begun(daemon, installed):
+    """How many records the late monitor and its twin have saved, once the late one has any."""
     daemon.process.send_signal(signal.SIGSTOP)
-    monitors = daemon.saved_shard().monitors
-    late = monitors["late_users"].tracks[0].position if "late_users" in monitors else 0
-    front = monitors["users"].tracks[0].position
-    assert late < front, "the backfill ended before it could be interrupted"
-    if not late:
-        daemon.process.send_signal(signal.SIGCONT)
-    return late
+    shard, _ = Directory(daemon.directory / "state").load(installed)
+    counted = {name: state.tracks[0].position for name, state in shard.monitors.items()}
+    if counted.get("late_users"):
+        return counted["late_users"], counted["users"]
+    daemon.process.send_signal(signal.SIGCONT)
+    return None
 
 
 def test_edits_on_disk_are_noticed_and_bad_ones_change_nothing(kafka, tmp_path):

@@ -117,7 +117,7 @@ def test_standard_input_is_read_twice_with_a_progress_bar_on_a_terminal(tmp_path
 
 def test_the_real_access_log_passes(tmp_path, sample_data):
     (tmp_path / "sketchd.yaml").write_text("""
-streams: {site: {format: combined_log}}
+streams: {site: {format: combined_log, time: time}}
 monitors:
   clients: {type: distinct, field: client, by: [status], max_groups: 3, windows: [2h, 24h, all]}
   paths: {type: top, field: path, error: 0.01, windows: [24h, all]}
