@@ -1,7 +1,7 @@
 import numpy as np
-from tests.streamsketch.case import Case, words
 
 from streamsketch import GreedyMatching, KCenter, MultisetFingerprint, NearDuplicates, SequenceCheck
+from tests.streamsketch.case import Case, words
 
 
 def positions(ids):
