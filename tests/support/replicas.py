@@ -6,8 +6,10 @@ import time
 import uuid
 from contextlib import ExitStack, asynccontextmanager, suppress
 
+from confluent_kafka import KafkaException
+
 from sketchd.checkpoints.topic import StateTopic
-from sketchd.kafka.cluster import Cluster
+from sketchd.kafka.cluster import Cluster, KafkaUnavailable
 from tests.support.daemon import Daemon
 from tests.support.processes import wait_until
 
@@ -79,7 +81,10 @@ def stop_in_mid_write(kafka, topic, process, shards=1):
     """Freeze a process while some chunks of its checkpoint are in partition 0, uncommitted."""
 
     def uncommitted():
-        return kafka.ends(topic)[0] - ask(kafka, topic, lambda it: it.ends([0]), shards)[0]
+        try:
+            return kafka.ends(topic)[0] - ask(kafka, topic, lambda it: it.ends([0]), shards)[0]
+        except (KafkaException, KafkaUnavailable):
+            return 0  # the topic has only just been created, and its leader does not know yet
 
     def caught():
         process.send_signal(signal.SIGSTOP)
