@@ -74,9 +74,10 @@ def items_from(data):
 def json_scanner():
     def run(data):
         values = pieces(data)
-        # The seeds come first so that the scanner has guesses and skeletons for their mutants.
+        # The seeds come first so that the scanner has guesses and shapes for their mutants.
         known = [seed for seed in DOCUMENTS if seed[:6] == data[:6]]
-        values = [*known, *values, b" " * (len(data) % 300), values[0]]
+        alike = [values[0]] * (len(data) % 2 * 6)  # a run of one shape has a path of its own
+        values = [*known, *values, *alike, b" " * (len(data) % 300), values[0]]
         assert_scans_as_the_library_decodes(values, ["a.b.c", "b[1].a", "c[*]", "é", '[""]'])
 
     return Target(run, [*DOCUMENTS, SEPARATOR.join(DOCUMENTS)])

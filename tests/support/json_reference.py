@@ -1,7 +1,8 @@
 """Holding the compiled JSON scanner against the library decoder."""
 
+from dataclasses import replace
 from functools import lru_cache
-from itertools import compress, zip_longest
+from itertools import compress, product, zip_longest
 
 import msgspec
 import numpy as np
@@ -38,9 +39,11 @@ def assert_scans_as_the_library_decodes(values, paths=PATHS, max_depth=6):
     expected = Format.decode(json, batch, expected_reasons)
     accepted = expected_reasons == 0
     expected = {path: _contents(column, accepted) for path, column in expected.items()}
-    for json.instructions in _json.INSTRUCTION_SETS:
+    # Records near the end of a buffer take a slower path.
+    roomy = replace(batch, data=np.append(batch.data, np.zeros(256, np.uint8)))
+    for json.instructions, scanned in product(_json.INSTRUCTION_SETS, (batch, roomy)):
         reasons = np.zeros(len(batch), np.uint8)
-        columns = json.decode(batch, reasons)
+        columns = json.decode(scanned, reasons)
         for row in (reasons != expected_reasons).nonzero()[0].tolist():
             # Of a record with both faults, the scanner reports the one that comes first.
             both = {reasons[row], expected_reasons[row]} == {Reason.MALFORMED, Reason.TOO_DEEP}

@@ -3,6 +3,7 @@ import random
 import re
 from itertools import product
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -76,8 +77,8 @@ def test_random_documents_and_their_damaged_copies_scan_as_the_library_decodes()
     assert 1500 < assert_scans_as_the_library_decodes(values) < 4500
 
 
-def test_records_that_nearly_share_a_skeleton_scan_as_the_library_decodes():
-    """In small batches, because the scanner stops trying skeletons after many that are new."""
+def test_records_that_nearly_share_a_shape_scan_as_the_library_decodes():
+    """In small batches, because the scanner stops trying shapes after many that are new."""
     rng = random.Random(3)
 
     def refill(found):
@@ -94,24 +95,74 @@ def test_records_that_nearly_share_a_skeleton_scan_as_the_library_decodes():
     assert accepted > 1000
 
 
-def test_a_known_skeleton_excuses_no_fault_at_any_place_in_a_vector():
-    right = [b'"x"', b"1", b"-1", b"1.5", b"1e1"]
-    others = [
-        b"01",
-        b"0",
-        b"-0",
-        b"-01",
-        b"1.00",
-        b"1.05",
-        b"1e01",
-        b"1" * 5000,
-        b'"\x1f"',
-        b'"\xff"',
-    ]
-    others += [b'"\\x"', b'"\\""', b'"\\\\"', b'"\xc3\xa9"', b'"', b"1 1"]
-    for shift in range(46, 60):
-        values = [b'{"c":"%s","a":%s}' % (b"x" * shift, value) for value in right + others]
-        assert assert_scans_as_the_library_decodes(values, ["a"]) == 13
+USUAL = [b'"x"', b'"%s"' % (b"x" * 30), b"1", b"-1", b"1.5", b"1e1", b"null", b"true"]
+VALID = [b"0", b"-0", b"10", b"0.5", b"1.00", b"1.05", b"1e01", b"1.5E2", b" 1", b"1 ", b"[1]"]
+VALID += [b'""', b'"\\""', b'"\\\\"', b'"\xc3\xa9"', b'" !#\x7f"', b"1" * 40, b"1." + b"2" * 40]
+FAULTY = [
+    b"01",
+    b"-01",
+    b"00.5",
+    b"1.",
+    b".5",
+    b"1..5",
+    b"1.5.5",
+    b"1.e1",
+    b"1 1",
+    b"1:",
+    b"/",
+    b"",
+]
+FAULTY += [b'"\x1f"', b'"\xff"', b'"\\x"', b'"', b'x"', b'"x"x"', b"nul", b"truee"]
+
+
+@pytest.mark.parametrize("usual", USUAL)
+def test_a_known_shape_excuses_no_fault_at_any_place_in_a_vector(usual):
+    for length in (1, *range(20, 32)):
+        key = b"k" * length
+        values = [
+            b'{"%s":%s,"b":2}' % (key, value)
+            for other in VALID + FAULTY
+            for value in (usual, usual, other)
+        ]
+        accepted = assert_scans_as_the_library_decodes(values, [key.decode(), "b"])
+        assert accepted == len(values) - len(FAULTY)
+
+
+def test_a_known_shape_does_not_excuse_an_integer_that_python_refuses():
+    values = [b'{"a":%s}' % value for value in (b"1", b"1" * 5000, b"1" * 700, b"1")]
+    assert assert_scans_as_the_library_decodes(values, ["a"]) == 3
+
+
+def test_any_changed_byte_of_a_known_shape_is_noticed():
+    known = b'{"a":"x","%s":1.5,"b":[7,"%s"],"\\u0063":2}' % (b"k" * 40, b"y" * 50)
+    for at in range(len(known)):
+        changed = [known[:at] + bytes([known[at] ^ 1 << bit]) + known[at + 1 :] for bit in range(8)]
+        values = [known, *changed, *[known] * 4]
+        assert assert_scans_as_the_library_decodes(values, ["a", "b[0]", "b[1]", "c"]) >= 5
+
+
+def test_whole_runs_of_one_shape_give_values_of_every_length():
+    for longest in (15, 16, 31, 32, 57, 58, 59, 63, 64, 65):
+        values = [
+            b'{"a":"%s","b":%d,"c":%d.%d}' % (b"x" * (longest - n % 9), 7**n % 10**9, n, n % 20)
+            for n in range(200)
+        ]
+        assert assert_scans_as_the_library_decodes(values, ["a", "b", "c"]) == 200
+
+
+def test_a_null_in_a_known_shape_gives_way_to_the_other_spelling_of_a_path():
+    scalars = [b"1", b"null", b'"x"', b"{}"]
+    values = [b'{"a.b":%s,"a":{"b":%s}}' % pair for pair in product(scalars, scalars)]
+    values += [b'{"a":{"b":%s},"a":%s}' % pair for pair in product(scalars, scalars)]
+    assert assert_scans_as_the_library_decodes(sorted(values * 9) + values, ["a.b", "a"]) == 320
+
+
+def test_shapes_too_long_or_too_many_to_remember_change_nothing():
+    long = [json.dumps({"b": [n] * size, "a": n}) for size in range(508, 514) for n in range(4)]
+    many = [json.dumps({f"k{n // 9}": [n] * 20, "a": n}) for n in range(900)]
+    for values in (long, many):
+        encoded = [value.encode() for value in values]
+        assert assert_scans_as_the_library_decodes(encoded, ["a", "b[0]"]) == len(values)
 
 
 def test_a_record_cut_anywhere_is_not_completed_by_the_next():

@@ -97,6 +97,15 @@ INLINE TARGET const uint8_t *NAMED(number)(Scan *scan, const uint8_t *at, uint8_
     return is_digit(*at) ? NAMED(digits)(scan, at) : NULL;
 }
 
+INLINE TARGET const uint8_t *NAMED(scalar)(Scan *scan, const uint8_t *at, uint8_t *kind) {
+    if (LIKELY(*at == '"')) return NAMED(string)(scan, at + 1, kind);
+    if (is_digit(*at) || *at == '-') return NAMED(number)(scan, at, kind);
+    if (!memcmp(at, "null", 4)) return *kind = MISSING, at + 4;
+    /* Which of the two is as hard to predict as the data, so there is no branch on it. */
+    int no = *at == 'f';
+    return memcmp(at + no, &"truealse"[4 * no], 4) ? NULL : at + 4 + no;
+}
+
 static TARGET const uint8_t *NAMED(object)(Scan *, const uint8_t *, uint32_t, Member *, int);
 static TARGET const uint8_t *NAMED(array)(Scan *, const uint8_t *, uint32_t, Member *, int);
 
@@ -104,31 +113,22 @@ static TARGET const uint8_t *NAMED(array)(Scan *, const uint8_t *, uint32_t, Mem
 INLINE TARGET const uint8_t *NAMED(value)(Scan *scan, const uint8_t *at, uint32_t node,
                                           Member *owner, int depth) {
     Found ignored = {0}, *found = node ? &scan->found[node] : &ignored;
-    for (uint32_t n = 1; UNLIKELY(n <= found->descendants); n++) found[n].kind = MISSING;
-    uint8_t kind = SCALAR;
-    if (LIKELY(*at == '"')) {
-        found->at = at + 1;
-        if (!(at = NAMED(string)(scan, at + 1, &kind))) return NULL;
-        found->end = at - 1, found->kind = kind;
-        return at <= scan->end ? at : NULL;
-    }
-    found->at = at;
-    if (is_digit(*at) || *at == '-') {
-        at = NAMED(number)(scan, at, &kind);
-    } else if (*at == '{' || *at == '[') {
+    for (uint32_t n = 1; UNLIKELY(n <= found->descendants); n++)
+        found[n].at = NULL, found[n].kind = MISSING;
+    uint8_t kind = SCALAR, quoted = *at == '"';
+    found->at = at + quoted;
+    if (LIKELY(quoted) || (*at != '{' && *at != '[')) {
+        at = NAMED(scalar)(scan, at, &kind);
+    } else {
         if (at >= scan->end) return NULL;
         if (depth == scan->max_depth) return scan->verdict = TOO_DEEP, NULL;
         at = *at == '{' ? NAMED(object)(scan, at, node, owner, depth + 1)
                         : NAMED(array)(scan, at, node, owner, depth + 1);
         kind = COMPOSITE;
-    } else if (!memcmp(at, "null", 4)) {
-        at += 4, kind = MISSING;
-    } else { /* which of the two is as hard to predict as the data, so there is no branch on it */
-        int no = *at == 'f';
-        at = memcmp(at + no, &"truealse"[4 * no], 4) ? NULL : at + 4 + no;
     }
-    found->end = at, found->kind = kind;
-    return at && at <= scan->end ? at : NULL;
+    if (!at || at > scan->end) return NULL;
+    found->end = at - quoted, found->kind = kind;
+    return at;
 }
 
 /* A member that was not guessed, from its `{` or the previous value's end. Returns where its value
@@ -192,6 +192,10 @@ static TARGET const uint8_t *NAMED(array)(Scan *scan, const uint8_t *at, uint32_
 static TARGET const uint8_t *NAMED(outermost)(Scan *scan, const uint8_t *at, uint32_t node) {
     return NAMED(value)(scan, at, node, &scan->members[MEMBERS + 1], 0);
 }
+
+#include "json_step.h"
+
+static const Grammar NAMED(grammar) = {NAMED(outermost), NAMED(step)};
 
 #undef EVERY
 #undef UNSIGNED

@@ -11,10 +11,9 @@
 #ifndef SKETCHD_JSON_SCAN_H
 #define SKETCHD_JSON_SCAN_H
 
-#include "json_text.h"
+#include "json_columns.h"
+#include "json_shape_types.h"
 
-/* The first three are columns.Kind. The others are scalars whose text must be rewritten. */
-enum { SCALAR, MISSING, COMPOSITE, ESCAPED, UNTIDY_NUMBER };
 /* The first three are rejections.Reason. Python may be set to refuse an integer that long. */
 enum { ACCEPTED, MALFORMED, TOO_DEEP, HAS_LONG_INTEGER = 255, LONG_INTEGER_DIGITS = 600 };
 enum { PADDING = 256, MEMBERS = 512, PROBES = 4, LITERAL_SIZE = 32, UNWANTED = 0, ROOT = 1 };
@@ -22,21 +21,8 @@ enum { PADDING = 256, MEMBERS = 512, PROBES = 4, LITERAL_SIZE = 32, UNWANTED = 0
 /* The wanted routes as a tree in preorder: node n's descendants are n + 1 up to its `end`. */
 typedef struct { int32_t end, index /* -1 for a key */, key_start, key_size; } Node;
 
+/* `at` is NULL if the record does not have the node at all. */
 typedef struct { const uint8_t *at, *end; uint32_t kind, descendants; } Found;
-
-/* One record's cells in the columns, `stride` apart. The record is at `origin` in its buffer. */
-typedef struct {
-    int64_t *starts, *ends;
-    uint8_t *kinds;
-    size_t columns, stride;
-    int64_t origin;
-} Row;
-
-INLINE void put(Row row, size_t column, size_t start, size_t end, uint8_t kind) {
-    size_t cell = column * row.stride;
-    row.starts[cell] = row.origin + start, row.ends[cell] = row.origin + end;
-    row.kinds[cell] = kind;
-}
 
 typedef struct Member {
     uint8_t literal[LITERAL_SIZE]; /* from the `{`, or the previous value's end, to the value */
@@ -52,6 +38,8 @@ typedef struct {
     struct { int8_t bang[32], two[32], backslash[32], eighty[32], nine[32]; } every;
     const Node *nodes;
     const uint8_t *keys, *end;
+    const uint8_t *ahead; /* each step of a shape moves this on by `pace`, and prefetches there */
+    size_t pace;
     Found *found;
     uint32_t node_count;
     int max_depth, verdict;
@@ -109,11 +97,16 @@ static Member *recall(Scan *scan, const uint8_t *at, uint32_t size, uint32_t pla
     return member;
 }
 
+typedef struct {
+    const uint8_t *(*value)(Scan *, const uint8_t *at, uint32_t node);
+    size_t (*step)(Scan *, const Step *, Rows *, Stage *);
+} Grammar;
+
 /* The grammar is compiled once for each instruction set. BITS(at, test) has a bit for each of 32
-   bytes: `test` of their vector `v`. */
-#define HALVES(bits, at, test) \
-    (({ lanes16 v = *(const lanes16 *)(at); bits(test); }) | \
-     ({ lanes16 v = *(const lanes16 *)((at) + 16); bits(test); }) << 16)
+   bytes: `test` of their vector `v`, which starts `lane` bytes in. */
+#define HALF(bits, at, first, test) \
+    ({ enum { lane = first }; lanes16 v = *(const lanes16 *)((at) + lane); bits(test); })
+#define HALVES(bits, at, test) (HALF(bits, at, 0, test) | HALF(bits, at, 16, test) << 16)
 #define SAME_HALVES(bits, a, b) \
     (bits(*(const lanes16 *)(a) == *(const lanes16 *)(b)) | \
      bits(*(const lanes16 *)((a) + 16) == *(const lanes16 *)((b) + 16)) << 16)
@@ -140,20 +133,19 @@ typedef uint8_t unsigned32 __attribute__((vector_size(32)));
 #define TARGET __attribute__((target("avx2,bmi,bmi2")))
 #define UNSIGNED unsigned32
 #define BITS(at, test) \
-    ({ lanes32 v = *(const lanes32 *)(at); (uint32_t)_mm256_movemask_epi8((__m256i)(test)); })
+    ({ enum { lane = 0 }; lanes32 v = *(const lanes32 *)(at); \
+       (uint32_t)_mm256_movemask_epi8((__m256i)(test)); })
 #define SAME(a, b) BITS(a, v == *(const lanes32 *)(b))
 #include "json_grammar.h"
 #endif
 
-typedef const uint8_t *(*Grammar)(Scan *, const uint8_t *at, uint32_t node);
-
 /* From the slowest. NULL past the last that this processor can run. */
-static Grammar grammar_at(int level) {
-    if (level == 0) return outermost_portable;
+static const Grammar *grammar_at(int level) {
+    if (level == 0) return &grammar_portable;
 #if defined(__x86_64__)
-    if (level == 1) return outermost_sse2;
-    if (level <= 3 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
-        return outermost_avx2;
+    if (level == 1) return &grammar_sse2;
+    if (level == 2 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+        return &grammar_avx2;
 #endif
     return NULL;
 }
@@ -165,18 +157,20 @@ static void start_scan(Scan *scan, const Node *nodes, const uint8_t *keys, Found
     scan->members[MEMBERS + 1].first = none->first = none->next = none;
     scan->nodes = nodes, scan->node_count = nodes[ROOT].end, scan->keys = keys;
     scan->found = found, scan->max_depth = depth;
-    for (int32_t n = 0; n < nodes[ROOT].end; n++) found[n].descendants = nodes[n].end - n - 1;
+    for (int32_t n = 0; n < nodes[ROOT].end; n++)
+        found[n] = (Found){.kind = MISSING, .descendants = nodes[n].end - n - 1};
     memset(scan->every.bang, '!', 32), memset(scan->every.two, 2, 32);
     memset(scan->every.backslash, '\\', 32), memset(scan->every.eighty, 80, 32);
     memset(scan->every.nine, '9' + 80, 32);
 }
 
 /* Fills `scan->found`, and returns the verdict. */
-INLINE int scan_document(Scan *scan, Grammar grammar, Text text, int lone_values) {
+INLINE int scan_document(Scan *scan, const Grammar *grammar, Text text, int lone_values) {
     scan->end = text.end, scan->verdict = ACCEPTED;
     const uint8_t *at = skip_space(scan, text.at);
     if (!lone_values && *at != '{' && *at != '[') return MALFORMED;
-    if (!(at = grammar(scan, at, ROOT))) return scan->verdict == TOO_DEEP ? TOO_DEEP : MALFORMED;
+    if (!(at = grammar->value(scan, at, ROOT)))
+        return scan->verdict == TOO_DEEP ? TOO_DEEP : MALFORMED;
     return at == text.end || skip_space(scan, at) == text.end ? scan->verdict : MALFORMED;
 }
 
@@ -192,47 +186,12 @@ INLINE void put_found(const Scan *scan, Text text, Row row, const int32_t *choic
     }
 }
 
-/* The most that copy_texts can write. */
-INLINE size_t room_for(Row first, size_t rows) {
-    size_t room = 64;
-    for (size_t column = 0; column < first.columns; column++)
-        for (size_t cell = column * first.stride, end = cell + rows; cell < end; cell++) {
-            size_t has_text = -(size_t)(first.kinds[cell] != COMPOSITE);
-            room += (first.ends[cell] - first.starts[cell]) & has_text;
-            room += first.kinds[cell] == UNTIDY_NUMBER ? MOST_GROWTH : 0;
-        }
-    return room;
-}
-
-/* Append the cells' canonical text to `texts`, and point them at it. Returns the new `used`. */
-INLINE size_t copy_texts(Row first, size_t rows, Text source, uint8_t *texts, size_t used) {
-    uint8_t *out = texts + used;
-    for (size_t column = 0; column < first.columns; column++)
-        for (size_t cell = column * first.stride, end = cell + rows; cell < end; cell++) {
-            Text text = {source.at + first.starts[cell], source.at + first.ends[cell]};
-            uint8_t kind = first.kinds[cell];
-            size_t size = text.end - text.at;
-            first.starts[cell] = out - texts;
-            __builtin_prefetch(out + 1024, 1);
-            if (LIKELY(kind <= MISSING)) {
-                if (LIKELY(size <= 64 && source.end - text.at >= 64)) memcpy(out, text.at, 64);
-                else memcpy(out, text.at, size);
-                out += size;
-            } else if (kind != COMPOSITE) {
-                out = kind == ESCAPED ? put_string(out, text, source.end) : put_number(out, text);
-                first.kinds[cell] = SCALAR;
-            }
-            first.ends[cell] = out - texts;
-        }
-    return out - texts;
-}
-
 /* The next element of a valid array, from its `[` or the previous element's end; else NO_TEXT. */
-INLINE Text next_element(Scan *scan, Grammar grammar, const uint8_t *at) {
+INLINE Text next_element(Scan *scan, const Grammar *grammar, const uint8_t *at) {
     at = skip_space(scan, at);
     if (*at != '[' && *at != ',') return NO_TEXT;
     at = skip_space(scan, at + 1);
-    const uint8_t *end = grammar(scan, at, UNWANTED);
+    const uint8_t *end = grammar->value(scan, at, UNWANTED);
     return end ? (Text){at, end} : NO_TEXT;
 }
 
