@@ -15,7 +15,10 @@ cdef extern from * nogil:
     """
     #define ss_scale(x, bits) ((uint64_t)(((unsigned __int128)(x) * (bits)) >> 64))
     #define ss_advance(x) ((x) * 0xD1342543DE82EF95ULL + 1)
+    /* A prefetch is dropped when many others are under way, and a read is not. */
+    #define ss_touch(address) ((void)*(const volatile uint8_t *)(address))
     """
+    void touch "ss_touch" (const uint8_t *address)
     uint64_t scale "ss_scale" (uint64_t x, uint64_t bits)
     uint64_t advance "ss_advance" (uint64_t x)
     void prefetch "__builtin_prefetch" (const void *address)
@@ -62,12 +65,14 @@ def contains(const uint8_t[::1] array, uint64_t bits, int probes, uint64_t seed,
         if array.shape[0] < 2 * CACHE_LINE * hashes.shape[0]:
             # Most lines will be needed, and memory gives them far sooner in order.
             for i in range(array.shape[0] // CACHE_LINE):
-                prefetch(&array[i * CACHE_LINE])
+                touch(&array[i * CACHE_LINE])
         while start < hashes.shape[0]:
             n = min(<Py_ssize_t>CHUNK, hashes.shape[0] - start)
             for i in range(n):
                 states[i], rows[i] = reseed_one(hashes[start + i], seed), i
             for _ in range(probes):
+                for i in range(n):
+                    prefetch(&array[scale(states[i], bits) >> 3])
                 for i in range(n):
                     position = scale(states[i], bits)
                     passed[i] = array[position >> 3] >> (position & 7) & 1

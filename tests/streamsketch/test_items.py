@@ -15,6 +15,15 @@ def test_the_hash_is_xxh64_at_every_length(seed):
     assert hashes.tolist() == [xxhash.xxh64_intdigest(value, seed) for value in values]
 
 
+def test_an_items_hash_does_not_depend_on_its_neighbours():
+    random = np.random.default_rng(1)
+    for longest in (8, 33, 70, 280):
+        values = [random.bytes(length) for length in random.integers(longest, size=403)]
+        order = random.permutation(len(values))
+        expected = [xxhash.xxh64_intdigest(values[each]) for each in order]
+        assert Items(values)[order].hashes.tolist() == expected
+
+
 def test_an_item_is_its_text():
     assert list(Items([42, "42", b"42", np.int64(42), 2**70])) == [b"42"] * 4 + [b"%d" % 2**70]
 

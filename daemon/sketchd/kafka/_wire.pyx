@@ -15,6 +15,7 @@ import numpy as np
 
 cdef extern from "crc32c.h" nogil:
     bint crc_in_hardware()
+    void prepare_crc()
     uint32_t hardware_crc(const uint8_t* data, int64_t size)
 
 cdef extern from * nogil:
@@ -55,6 +56,9 @@ cdef enum:
     PREFETCH_DISTANCE = 2048
 
 WHOLE, DAMAGED, OLD_FORMAT = range(3)
+
+if crc_in_hardware():
+    prepare_crc()
 
 
 cdef inline uint32_t be32(const uint8_t* p) noexcept nogil:
