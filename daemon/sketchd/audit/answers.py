@@ -13,7 +13,7 @@ from sketchd.audit.tally import Spill, stretches
 from sketchd.monitors import bloom, clusters, first_seen, moment, reconcile, sequence, stats
 from sketchd.monitors.feed import Feed
 from sketchd.monitors.series import Sample
-from sketchd.records._text import factorize
+from sketchd.records._codebook import Codebook
 from streamsketch import Items, MisraGries
 from streamsketch._kcenter import _EARTH_RADIUS
 
@@ -180,7 +180,7 @@ class Top(Answer):
         self._weights = {sample.labels["item"].encode(): 0.0 for sample in question.samples}
 
     def add(self, feed: Feed) -> None:
-        firsts, codes = factorize(feed.values[0])
+        firsts, codes = Codebook().encode(feed.values[0])
         weights = np.bincount(codes, *feed.values[1:]).tolist()
         for item, weight in zip(feed.values[0][firsts], weights, strict=True):
             if (label := _as_listed(item)) in self._weights:

@@ -17,4 +17,4 @@ def tune_allocation() -> None:
         # By default a batch's columns go back to the kernel, and the next batch faults them in.
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)

@@ -15,9 +15,6 @@ def has(items: Items, needle: bytes, where: str) -> Mask:
 def among(items: Items, known: Items) -> Mask:
     """``known`` is in the order of its hashes."""
 
-def factorize(items: Items) -> tuple[Ints, Ints]:
-    """The first position of each distinct item, and each item's index among those."""
-
 def join(parts: Sequence[Items]) -> Items:
     r"""The parts with ``|`` between, and ``\`` before their own ``|`` and ``\``.
 

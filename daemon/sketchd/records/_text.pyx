@@ -201,31 +201,6 @@ def among(items, known):
     return result
 
 
-def factorize(items):
-    cdef Texts texts = view(items)
-    cdef uint64_t *hashes = <uint64_t *>address(items.hashes, 8 * texts.count)
-    cdef Py_ssize_t i, at, found = 0, size = 2 << len(items).bit_length()
-    table = np.full(size, -1, np.int64)
-    firsts, codes = np.empty(texts.count, np.int64), np.empty(texts.count, np.int64)
-    cdef int64_t *slots = <int64_t *>address(table, 8 * size)
-    cdef int64_t *first = <int64_t *>address(firsts, 8 * texts.count)
-    cdef int64_t *code = <int64_t *>address(codes, 8 * texts.count)
-    cdef Text text
-    with nogil:
-        for i in range(texts.count):
-            text, at = text_at(&texts, i), hashes[i] & (size - 1)
-            while slots[at] >= 0 and not (
-                hashes[slots[at]] == hashes[i]
-                and same(text_at(&texts, slots[at]), text.at, text.end - text.at)
-            ):
-                at = (at + 1) & (size - 1)
-            if slots[at] < 0:
-                slots[at], first[found], code[i] = i, i, found
-                found += 1
-            code[i] = code[slots[at]]
-    return firsts[:found], codes
-
-
 def join(parts):
     cdef Texts texts
     cdef Py_ssize_t i, count = len(parts[0])

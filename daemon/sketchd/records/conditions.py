@@ -86,7 +86,7 @@ def _compare(records: Records, path: str, name: str, limit: float) -> Mask:
     result: Mask = compare(numbers, float(limit))
     if abs(limit) >= _EXACT_IN_A_FLOAT:  # long ids that round to the limit may still differ from it
         ties = numbers == float(limit)
-        exactly = Memo(lambda value: compare(Decimal(value.decode()), limit))
+        exactly = Memo(lambda value: compare(Decimal(value.decode()), limit) or None)
         result[ties] = exactly.mask(records.column(path).items[ties])
     return result
 
@@ -100,4 +100,4 @@ def _by_hash(values: tuple[str, ...]) -> Items:
 @lru_cache(maxsize=64)
 def _searcher(regex: str) -> Memo:
     pattern = compile_pattern(regex)
-    return Memo(lambda value: pattern.search(value) is not None)
+    return Memo(lambda value: pattern.search(value) and True)

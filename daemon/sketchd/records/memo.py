@@ -6,48 +6,59 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sketchd.records import _text
+from sketchd.records._codebook import Codebook
 from sketchd.records.columns import Column
 from sketchd.records.values import column_of
 from streamsketch import Items
-from streamsketch._arrays import Ints, Mask
+from streamsketch._arrays import Bytes, Ints, Mask
 
-_BUDGET = 4 * 2**20
-_ENTRY_OVERHEAD = 150
+_BUDGET = 8 * 2**20
 
 
 class Memo:
-    """A function of a value's text, with its recent results in about 4 MB."""
+    """A function of a value's text, with its recent results in about 8 MB."""
+
+    _text_codes: Ints
+    """For each value's code, the code of its result's text."""
+    _kinds: Bytes
 
     def __init__(self, function: Callable[[bytes], object]) -> None:
         self._function = function
-        self._results: dict[bytes, object] = {}
-        self._size = 0
+        self._forget()
 
     def column(self, column: Column, only: Mask | None = None) -> Column:
         """The results in place of the scalars, or of ``only`` some. None is missing."""
-        positions = (column.scalar if only is None else only).nonzero()[0]
-        if not len(positions):
+        chosen = column.scalar if only is None else only
+        if not chosen.any():
             return column
-        results, codes = self._distinct(column.items[positions])
-        return column.replacing(positions, column_of(results).take(codes))
+        if chosen.all():
+            results = self._results_of(column.items)
+            return Column(results.items, results.kinds, column.rows)
+        positions = chosen.nonzero()[0]
+        return column.replacing(positions, self._results_of(column.items[positions]))
 
     def mask(self, items: Items) -> Mask:
-        """Whether each item's result is true."""
-        results, codes = self._distinct(items)
-        return np.array(results, np.bool_)[codes]
+        """Whether each item's result is other than None."""
+        return self._results_of(items).scalar
 
-    def _distinct(self, items: Items) -> tuple[list[object], Ints]:
-        firsts, codes = _text.factorize(items)
-        known = self._results
-        results = [
-            known[value] if value in known else self._learn(value) for value in items[firsts]
-        ]
-        if self._size > _BUDGET:
-            self._results, self._size = {}, 0
-        return results, codes
+    def _results_of(self, items: Items) -> Column:
+        try:
+            firsts, codes = self._values.encode(items)
+            if len(firsts):
+                self._learn(items[firsts])
+        except BaseException:
+            self._forget()  # or some values would have a code and no result
+            raise
+        results = Column(self._texts.texts()[self._text_codes[codes]], self._kinds[codes])
+        if self._values.nbytes + self._texts.nbytes + self._text_codes.nbytes > _BUDGET:
+            self._forget()
+        return results
 
-    def _learn(self, value: bytes) -> object:
-        result = self._results[value] = self._function(value)
-        self._size += 2 * len(value) + _ENTRY_OVERHEAD
-        return result
+    def _learn(self, values: Items) -> None:
+        results = column_of([self._function(value) for value in values])
+        self._text_codes = np.append(self._text_codes, self._texts.encode(results.items)[1])
+        self._kinds = np.append(self._kinds, results.kinds)
+
+    def _forget(self) -> None:
+        self._values, self._texts = Codebook(), Codebook()
+        self._text_codes, self._kinds = np.empty(0, np.int64), np.empty(0, np.uint8)

@@ -83,6 +83,13 @@ def test_packed_records_are_what_aiokafka_reads(records):
     assert [(each.timestamp, each.key, each.value, each.headers) for each in batch] == records[::2]
 
 
+def test_the_crc_is_right_on_each_side_of_its_blocks():
+    rng = random.Random(1)
+    for size in (*range(1470, 1500), *range(3010, 3030), 70_000):
+        batch = RawBatch.of_values(Partition("topic", 0), 0, [rng.randbytes(size)], 0)
+        assert MemoryRecords(_pack(batch, np.arange(1)).tobytes()).next_batch().validate_crc()
+
+
 @quick
 @given(st.lists(st.binary(max_size=40), min_size=1))
 def test_keys_hash_as_in_the_java_producer(keys):

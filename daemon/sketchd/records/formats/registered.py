@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchd.kafka.batch import RawBatch
-from sketchd.records._text import cut, factorize
+from sketchd.records._codebook import Codebook
+from sketchd.records._text import cut, has
 from sketchd.records.columns import Column
 from sketchd.records.formats.avro import AvroTranscoder
 from sketchd.records.formats.base import Format
@@ -66,9 +67,13 @@ def unframe(batch: RawBatch) -> Framed:
 
 
 def _by_frame(frames: Items, rows: Ints) -> Iterator[tuple[bytes, Ints]]:
-    firsts, codes = factorize(frames[rows])
+    frames = frames if len(rows) == len(frames) else frames[rows]
+    for first in frames[:1]:
+        if has(frames, first, "whole").all():
+            return iter([(first, rows)])
+    firsts, codes = Codebook().encode(frames)
     groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes)))
-    return zip(frames[rows[firsts]], groups[:-1], strict=True)
+    return zip(frames[firsts], groups[:-1], strict=True)
 
 
 class _Json(Transcoder):
@@ -99,8 +104,8 @@ class RegisteredFormat(Format):
         return self._registry.problem
 
     async def prepare(self, batch: RawBatch) -> None:
-        each = unframe(batch).frames
-        frames = set(each[factorize(each)[0]]) - {b""}
+        by_frame = _by_frame(unframe(batch).frames, np.arange(len(batch)))
+        frames = {frame for frame, _ in by_frame} - {b""}
         self._in_use.append(frames)
         now = time.monotonic()
         due = (frame for frame in frames if self._unknown.get(frame, (now,))[0] <= now)
