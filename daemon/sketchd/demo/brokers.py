@@ -50,4 +50,5 @@ async def sender(servers: Sequence[str]) -> AsyncIterator[Callable[[list[bytes]]
         raise SketchdError(f"{problem}: is a broker there, with no TLS or login?") from None
     finally:
         with suppress(TimeoutError, KafkaError):
-            await asyncio.wait_for(producer.stop(), 5)
+            async with asyncio.timeout(5):
+                await producer.stop()

@@ -83,7 +83,8 @@ async def _ticks(duration: int | None, ended: asyncio.Event) -> AsyncIterator[tu
             return
         after = until
         with suppress(TimeoutError):
-            await asyncio.wait_for(ended.wait(), (until + SECOND - wall_time()) / SECOND)
+            async with asyncio.timeout((until + SECOND - wall_time()) / SECOND):
+                await ended.wait()
 
 
 async def _counted(daemon: Daemon, sent: int, ended: asyncio.Event) -> Snapshot | None:

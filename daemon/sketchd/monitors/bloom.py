@@ -4,16 +4,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Cell
-from sketchd.monitors.groups import Group
+from sketchd.monitors.accuracy import percent
 from sketchd.monitors.inputs import Membership, Operand
 from sketchd.monitors.series import Family, Sample
 from sketchd.monitors.settings import GroupedSettings, Surroundings
-from sketchd.monitors.views import GroupView, MonitorView
+from sketchd.monitors.views import MonitorView
+from sketchd.monitors.yes_no_monitor import YesNoMonitor
 from sketchd.records.paths import FieldPath
 from sketchd.records.where import Values
 from sketchd.settings import ConfigPath, SettingError
@@ -70,10 +68,11 @@ class BloomSettings(GroupedSettings):
         return () if self.keys_file is None else (self.keys_file,)
 
 
-class Bloom(Monitor[BloomSettings]):
+class Bloom(YesNoMonitor[BloomSettings]):
     SETTINGS = BloomSettings
     UNGROUPED = (KEYS, FILL, FALSE_POSITIVES)
     FAMILIES = (CHECKS, *UNGROUPED)
+    ANSWERS, RESULTS = CHECKS, ("hit", "miss")
 
     filter: BloomFilter
 
@@ -99,21 +98,10 @@ class Bloom(Monitor[BloomSettings]):
     def operands(self) -> tuple[Operand, ...]:
         return (Membership(self.settings.field, self.name),)
 
-    def update(self, group: Group, cell: Cell) -> None:
-        hits = int(np.count_nonzero(cell.values[0]))
-        group.counters["hit"] += hits
-        group.counters["miss"] += cell.count - hits
-
     def samples(self, view: MonitorView) -> Iterable[Sample]:
         return [*super().samples(view), *self._gauges]
 
-    def group_samples(self, group: GroupView, view: MonitorView) -> Iterable[Sample]:
-        return [CHECKS.sample(group.counters[each], result=each) for each in ("hit", "miss")]
-
-    def most_samples(self) -> dict[Family, int]:
-        return super().most_samples() | {CHECKS: 2}
-
     def guarantee(self) -> str:
-        rate = 100 * self.settings.false_positive_rate
+        rate = percent(self.settings.false_positive_rate)
         keys = "1 key" if self._key_count == 1 else f"{self._key_count:,} keys"
-        return f"{keys}; {rate:g}% false hits, no false misses"
+        return f"{keys}; {rate} false hits, no false misses"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sketchd.monitors.accuracy import relative_guarantee
+from sketchd.monitors.accuracy import percent, relative_guarantee
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.feed import Cell
 from sketchd.monitors.groups import Group
@@ -111,7 +111,7 @@ class HistogramCount(Count):
             yield WINDOW_EVENTS.sample(weigh(group.parts, window), window=window.label)
 
     def guarantee(self) -> str:
-        return f"±{100 * self.settings.error:g}%; the bounds always hold"
+        return f"±{percent(self.settings.error)}; the bounds always hold"
 
 
 class MorrisCount(PaneMonitor[CountSettings, Morris], Count):

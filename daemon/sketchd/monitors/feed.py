@@ -139,7 +139,7 @@ def select(occasion: Occasion, source: Input, by: Sequence[str], filters: Filter
         wanted = None if wanted is None else wanted[rows]
         times = records.times[rows]
     else:
-        rows, times = np.arange(len(records)), records.times
+        rows, times = records.rows, records.times
 
     for reading in readings:
         wanted = _without_faults(reading, wanted, occasion.skipped)

@@ -1,18 +1,15 @@
 """How many of a field's values are new, and how many are repeats?"""
 
-from collections.abc import Iterable
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Cell, Feed
-from sketchd.monitors.groups import Group
+from sketchd.monitors.accuracy import percent
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Key, Operand
-from sketchd.monitors.series import Family, Sample
+from sketchd.monitors.series import Family
 from sketchd.monitors.settings import GroupedSettings, KeyFields
-from sketchd.monitors.views import GroupView, MonitorView
+from sketchd.monitors.yes_no_monitor import YesNoMonitor
 from streamsketch import RotatingBloomFilter
 
 FIRST_SEEN = Family(
@@ -35,9 +32,10 @@ class FirstSeenSettings(GroupedSettings):
     """The share of new values that may count as repeats."""
 
 
-class FirstSeen(Monitor[FirstSeenSettings]):
+class FirstSeen(YesNoMonitor[FirstSeenSettings]):
     SETTINGS = FirstSeenSettings
     FAMILIES = (FIRST_SEEN,)
+    ANSWERS, RESULTS = FIRST_SEEN, ("new", "repeat")
 
     def operands(self) -> tuple[Operand, ...]:
         return (Key(self.settings.field),)
@@ -48,18 +46,7 @@ class FirstSeen(Monitor[FirstSeenSettings]):
     def prepare(self, feed: Feed, shared: RotatingBloomFilter) -> Feed:
         return feed.with_values(shared.update(feed.values[0]))
 
-    def update(self, group: Group, cell: Cell) -> None:
-        new = int(np.count_nonzero(cell.values[0]))
-        group.counters["new"] += new
-        group.counters["repeat"] += cell.count - new
-
-    def group_samples(self, group: GroupView, view: MonitorView) -> Iterable[Sample]:
-        return [FIRST_SEEN.sample(group.counters[each], result=each) for each in ("new", "repeat")]
-
-    def most_samples(self) -> dict[Family, int]:
-        return {FIRST_SEEN: 2}
-
     def guarantee(self) -> str:
-        rate = 100 * self.settings.false_positive_rate
-        memory = f"remembers {self.settings.capacity:,} values; {rate:g}% false repeats"
+        rate = percent(self.settings.false_positive_rate)
+        memory = f"remembers {self.settings.capacity:,} values; {rate} false repeats"
         return memory if self.surroundings.shards == 1 else f"{memory}; new once in each shard"

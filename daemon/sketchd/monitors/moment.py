@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from sketchd.monitors.accuracy import at_confidence, percent
 from sketchd.monitors.bundle import Bundle
 from sketchd.monitors.feed import Cell
 from sketchd.monitors.inputs import Key, Operand
@@ -67,9 +68,6 @@ class Moment(PaneMonitor[MomentSettings, Bundle]):
         positions = max(_FEWEST_POSITIONS, math.ceil(10 / self.settings.error**2))
         return Bundle(signs, SampledMoments(positions))
 
-    def load_sketch(self, data: bytes) -> Bundle:
-        return self.new_sketch().from_bytes(data)
-
     def add(self, sketch: Bundle, cell: Cell) -> None:
         sketch[_SIGNS].update(cell.values[0])
         if self.settings.order > 2:
@@ -111,7 +109,7 @@ class Moment(PaneMonitor[MomentSettings, Bundle]):
 
     def guarantee(self) -> str:
         settings = self.settings
-        confidence = f"at {100 * settings.confidence:g}% confidence"
+        confidence = at_confidence(settings.confidence)
         if settings.order > 2:
             return f"error is out of reach for order {settings.order}; bounds hold {confidence}"
-        return "exact" if settings.order == 1 else f"±{100 * settings.error:g}% {confidence}"
+        return "exact" if settings.order == 1 else f"±{percent(settings.error)} {confidence}"

@@ -1,18 +1,15 @@
 """Is one message going round with small changes?"""
 
-from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
-from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Cell, Feed
-from sketchd.monitors.groups import Group
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Key, Operand
-from sketchd.monitors.series import Family, Sample
+from sketchd.monitors.series import Family
 from sketchd.monitors.settings import GroupedSettings
-from sketchd.monitors.views import GroupView, MonitorView
+from sketchd.monitors.views import MonitorView
+from sketchd.monitors.yes_no_monitor import YesNoMonitor
 from sketchd.records.paths import FieldPath
 from streamsketch import NearDuplicates
 from streamsketch._near_duplicates import LEAST_THRESHOLD, MAX_CAPACITY, MAX_SHINGLE
@@ -41,9 +38,10 @@ class NearDuplicatesSettings(GroupedSettings):
     """How many of the latest texts each new one is compared with."""
 
 
-class NearDuplicateTexts(Monitor[NearDuplicatesSettings]):
+class NearDuplicateTexts(YesNoMonitor[NearDuplicatesSettings]):
     SETTINGS = NearDuplicatesSettings
     FAMILIES = (VERDICTS,)
+    ANSWERS, RESULTS = VERDICTS, ("duplicate", "unique")
 
     def operands(self) -> tuple[Operand, ...]:
         return (Key((self.settings.field,)),)
@@ -56,23 +54,12 @@ class NearDuplicateTexts(Monitor[NearDuplicatesSettings]):
         feed = feed.skip(feed.values[0].starts == feed.values[0].ends, "empty_text")
         return feed.with_values(shared.update(feed.values[0]))
 
-    def update(self, group: Group, cell: Cell) -> None:
-        duplicates = int(np.count_nonzero(cell.values[0]))
-        group.counters.update(duplicate=duplicates, unique=cell.count - duplicates)
-
-    def group_samples(self, group: GroupView, view: MonitorView) -> Iterable[Sample]:
-        for result in ("duplicate", "unique"):
-            yield VERDICTS.sample(group.counters[result], result=result)
-
     def details(self, view: MonitorView) -> list[dict[str, Any]]:
         families = [
             each for state in view.states for each in state.shared.families(_FAMILIES_LISTED)
         ]
         families.sort(key=lambda family: -family.size)
         return [{"families": [family._asdict() for family in families[:_FAMILIES_LISTED]]}]
-
-    def most_samples(self) -> dict[Family, int]:
-        return {VERDICTS: 2}
 
     def guarantee(self) -> str:
         scope = " of the same shard" if self.surroundings.shards > 1 else ""

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from sketchd.monitors.accuracy import at_confidence
 from sketchd.monitors.bundle import Bundle
 from sketchd.monitors.feed import Cell
 from sketchd.monitors.inputs import Input
@@ -47,9 +48,6 @@ class Overlap(PaneMonitor[OverlapSettings, Bundle]):
         empty = MinHash.for_error(self.settings.error, self.settings.confidence)
         return Bundle(empty, empty.copy())
 
-    def load_sketch(self, data: bytes) -> Bundle:
-        return self.new_sketch().from_bytes(data)
-
     def add(self, sketch: Bundle, cell: Cell) -> None:
         sketch[cell.side].update(cell.values[0])
 
@@ -68,4 +66,4 @@ class Overlap(PaneMonitor[OverlapSettings, Bundle]):
         return first.jaccard(window.inside[1], confidence, (unsure[0], unsure[1]), window.share)
 
     def guarantee(self) -> str:
-        return f"±{self.settings.error:g} at {100 * self.settings.confidence:g}% confidence"
+        return f"±{self.settings.error:g} {at_confidence(self.settings.confidence)}"

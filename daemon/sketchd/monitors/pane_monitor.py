@@ -14,7 +14,6 @@ from sketchd.monitors.panes import Layout, Panes, Shape
 from sketchd.monitors.series import Sample
 from sketchd.monitors.settings import PaneSettings
 from sketchd.monitors.views import MonitorView, WindowView
-from streamsketch import Sketch
 from streamsketch._arrays import Ints
 
 SettingsT = TypeVar("SettingsT", bound=PaneSettings)
@@ -25,9 +24,6 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
     @abstractmethod
     def new_sketch(self) -> SketchT:
         """The empty sketch of one pane."""
-
-    def load_sketch(self, data: bytes) -> SketchT:
-        return cast(SketchT, type(cast(Sketch, self._empty)).from_bytes(data))
 
     def add(self, sketch: SketchT, cell: Cell) -> None:
         cast(Any, sketch).update(*cell.values)
@@ -53,7 +49,7 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         return Panes(self._layout)
 
     def load_timeline(self, data: bytes) -> Panes:
-        return Panes.from_bytes(data, self._layout, self.load_sketch)
+        return Panes.from_bytes(data, self._layout, cast(Any, self._empty).from_bytes)
 
     def horizon(self, now: int) -> int:
         return self._layout.shapes[-1].start(now)

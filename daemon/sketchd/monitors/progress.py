@@ -51,10 +51,7 @@ class Claim(NamedTuple):
     spans: list[Span]
     rows: Mask | None
     """None if that is every row."""
-
-    @property
-    def size(self) -> int:
-        return sum(len(span.rows) for span in self.spans)
+    size: int
 
 
 class Track(msgspec.Struct):
@@ -84,12 +81,13 @@ class Track(msgspec.Struct):
                 counted = int(np.searchsorted(offsets, cursor.offset))
                 span = span._replace(start=cursor.offset, rows=span.rows[counted:])
             spans.append(span)
-        if sum(len(span.rows) for span in spans) == len(batch):
-            return Claim(spans, None)
+        size = sum(len(span.rows) for span in spans)
+        if size == len(batch):
+            return Claim(spans, None, size)
         rows = np.zeros(len(batch), np.bool_)
         for span in spans:
             rows[span.rows.start : span.rows.stop] = True
-        return Claim(spans, rows)
+        return Claim(spans, rows, size)
 
     def advance(
         self, claim: Claim, extents: Mapping[Partition, Extent], ends: Mapping[Partition, int]

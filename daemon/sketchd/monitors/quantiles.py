@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from sketchd.monitors.accuracy import percent
 from sketchd.monitors.inputs import Number, Operand
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.series import Family, Sample
@@ -71,4 +72,4 @@ class Quantiles(PaneMonitor[QuantilesSettings, DDSketch]):
         return {QUANTILE: len(self.settings.quantiles) * len(self.settings.windows)}
 
     def guarantee(self) -> str:
-        return f"±{100 * self.settings.error:g}% of the value, always"
+        return f"±{percent(self.settings.error)} of the value, always"

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sketchd.monitors.accuracy import percent
 from sketchd.monitors.inputs import Key, Operand, weight
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.series import Family, Sample
@@ -85,7 +86,7 @@ class Top(PaneMonitor[TopSettings, MisraGries]):
         return {TOP: self._most_items * len(self.settings.windows)}
 
     def guarantee(self) -> str:
-        return f"±{100 * self.settings.error:g}% of the window's total, always"
+        return f"±{percent(self.settings.error)} of the window's total, always"
 
 
 def _count(window: WindowView[MisraGries], item: bytes) -> Estimate:

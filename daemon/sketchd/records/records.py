@@ -7,6 +7,8 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import numpy as np
+
 from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column, compound
@@ -46,6 +48,11 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.batch)
+
+    @property
+    def rows(self) -> Ints:
+        """The number of each row."""
+        return self._once(("rows",), lambda: np.arange(len(self)))
 
     def column(self, path: str) -> Column:
         """The values of one of the paths that the decoder was given."""
