@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from bisect import bisect
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import msgspec
@@ -39,8 +39,7 @@ class Shape(NamedTuple):
         return 1 if self.length == FOREVER else -(-(self.length + max_future) // self.width) + 2
 
 
-@dataclass(slots=True)
-class Pane:
+class Pane(msgspec.Struct, gc=False):
     sketch: Any
     oldest: int
     newest: int
@@ -57,6 +56,9 @@ class Pane:
             self.sketch, self.shared = self.sketch.copy(), False
         return self.sketch
 
+    def is_within(self, after: int, until: int) -> bool:
+        return self.oldest > after and self.newest <= until
+
     def widen(self, oldest: int, newest: int, count: int) -> None:
         if oldest < self.oldest:
             self.oldest = oldest
@@ -65,41 +67,82 @@ class Pane:
         self.count += count
 
 
+class _Run(NamedTuple):
+    """Consecutive panes of a ring that have not changed since they were merged."""
+
+    indexes: range
+    whole: Pane
+    nbytes: int
+    """Of the panes themselves."""
+
+
+_NO_RUN = _Run(range(0), Pane(None, NEVER, NEVER), 0)
+
+
 class Ring:
-    __slots__ = ("_merged", "_merged_from", "panes", "shape")
+    __slots__ = ("_run", "panes", "shape")
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.panes: dict[int, Pane] = {}
-        self._merged: Any = None
-        self._merged_from: list[tuple[int, int]] = []
+        self._run = _NO_RUN
+
+    def to_change(self, index: int) -> Pane | None:
+        """The pane that the caller is about to change, add or remove."""
+        if index in self._run.indexes:
+            self._run = _NO_RUN
+        return self.panes.get(index)
 
     def expire(self, now: int) -> None:
         start = self.shape.start(now)
         edge = self.shape.pane_of(start)
         for index in [index for index in self.panes if index <= edge]:
             if self.panes[index].newest <= start:
+                self.to_change(index)
                 del self.panes[index]
-                self._merged, self._merged_from = None, []
 
-    def condense(self, panes: Sequence[Pane]) -> list[Any]:
-        """At most two sketches that together cover some of this ring's panes, oldest first.
+    def condensed(self, after: int, until: int) -> list[Pane]:
+        """The panes, oldest first. Of those within two times, all but the newest come as one.
 
-        All but the newest pane seldom change between scrapes, so their merge is kept.
+        These seldom change between scrapes, so their merge is kept.
         """
-        if len(panes) <= 2:
-            return [pane.sketch for pane in panes]
-        source = [(pane.oldest, pane.count) for pane in panes[:-1]]
-        if source != self._merged_from:
-            self._merged = merged([pane.sketch for pane in panes[:-1]])
-            self._merged_from = source
-        return [self._merged, panes[-1].sketch]
+        if not self._run.whole.is_within(after, until):
+            self._run = _NO_RUN
+        loose = self._loose()
+        closed = [index for index in loose if self.panes[index].is_within(after, until)][:-1]
+        if closed and self._run.indexes and closed[0] < self._run.indexes.start:
+            self._run = _NO_RUN
+            return self.condensed(after, until)
+        if len(closed) >= (1 if self._run.indexes else 2):
+            self._extend_run(closed)
+            loose = self._loose()
+        panes = [self.panes[index] for index in loose]
+        if self._run.indexes:
+            panes.insert(bisect(loose, self._run.indexes.start), self._run.whole)
+        return panes
+
+    def _loose(self) -> list[int]:
+        start, stop = self._run.indexes.start, self._run.indexes.stop
+        return sorted([index for index in self.panes if index < start or index >= stop])
+
+    def _extend_run(self, indexes: list[int]) -> None:
+        run, added = self._run, [self.panes[index] for index in indexes]
+        parts = [run.whole, *added] if run.indexes else added
+        sketch, count = merged([each.sketch for each in parts]), sum(each.count for each in parts)
+        self._run = _Run(
+            range((run.indexes or indexes)[0], indexes[-1] + 1),
+            Pane(sketch, parts[0].oldest, parts[-1].newest, count),
+            run.nbytes + _size(added),
+        )
 
     @property
     def nbytes(self) -> int:
-        sizes = [pane.sketch.nbytes for pane in self.panes.values()]
-        sizes += [] if self._merged is None else [self._merged.nbytes]
-        return int(sum(sizes)) + len(sizes) * _PANE_OVERHEAD
+        run, loose = self._run, [self.panes[index] for index in self._loose()]
+        return run.nbytes + _size([run.whole, *loose] if run.indexes else loose)
+
+
+def _size(panes: list[Pane]) -> int:
+    return int(sum([pane.sketch.nbytes for pane in panes])) + len(panes) * _PANE_OVERHEAD
 
 
 class Layout(NamedTuple):
@@ -141,7 +184,7 @@ class Panes:
             if newest <= ring.shape.start(now):
                 continue
             index = ring.shape.pane_of(newest)
-            pane = ring.panes.get(index)
+            pane = ring.to_change(index)
             if pane is None:
                 ring.expire(now)
                 pane = ring.panes[index] = Pane(self._layout.new_sketch(), oldest, newest)
@@ -172,7 +215,7 @@ class Panes:
     def merge(self, other: Panes) -> None:
         for length, ring in self.rings.items():
             for index, theirs in other.rings[length].panes.items():
-                if (pane := ring.panes.get(index)) is None:
+                if (pane := ring.to_change(index)) is None:
                     ring.panes[index] = theirs.share()
                 else:
                     pane.own_sketch().merge(theirs.sketch)

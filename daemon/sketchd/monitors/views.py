@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from sketchd.monitors.groups import Group
@@ -86,11 +87,9 @@ class MonitorView:
         return view
 
     def _view(self, labels: tuple[str, ...], own: list[tuple[Group, Clock, int]]) -> GroupView:
-        counters: Counter[str] = Counter()
+        counters = reduce(operator.add, [group.counters for group, _, _ in own])
         parts, live = [], not labels
         for group, clock, doubtful_until in own:
-            if group.counters:
-                counters.update(group.counters)
             if group.timeline is not None:
                 live |= group.timeline.expire(clock)
                 parts.append(Part(group.timeline, clock, doubtful_until, own=True))
@@ -123,19 +122,19 @@ class WindowView(Generic[SketchT]):
 
     def _sort(self, part: Part) -> None:
         ring, start, end = part.timeline.rings[self.window.length], self._start, self._end
-        inside = []
-        for _, pane in sorted(ring.panes.items()):
-            if pane.newest <= start or pane.oldest > end:
-                continue
-            if not part.own:
-                if pane.oldest <= part.doubtful_until:
+        if not part.own:
+            latest = min(end, part.doubtful_until)
+            for _, pane in sorted(ring.panes.items()):
+                if pane.newest > start and pane.oldest <= latest:
                     self._overflow.append(pane)
-            elif pane.oldest > max(start, part.doubtful_until) and pane.newest <= end:
-                inside.append(pane)
+            return
+        sure_after = max(start, part.doubtful_until)
+        for pane in ring.condensed(sure_after, end):
+            if pane.is_within(sure_after, end):
+                self._inside.append(pane.sketch)
                 self.inside_count += pane.count
-            else:
+            elif pane.newest > start and pane.oldest <= end:
                 self._edge.append(pane)
-        self._inside += ring.condense(inside)
 
     @cached_property
     def inside(self) -> SketchT:
