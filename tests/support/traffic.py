@@ -20,7 +20,20 @@ def shop(topic, monitors=CORE_MONITORS):
     return f"streams:\n  shop: {{topics: [{topic}], time: ts}}\nmonitors:{monitors}"
 
 
-class Traffic:
+class _InBackground:
+    """Within a ``with`` block, ``_run`` goes on in a thread until ``_done`` is set."""
+
+    def __enter__(self):
+        self._done, self._thread = threading.Event(), threading.Thread(target=self._run)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self._thread.join()
+
+
+class Traffic(_InBackground):
     """As a context manager it sends about ``rate`` records a second, up to ``limit``."""
 
     def __init__(self, kafka, topic, rate=2000, limit=400_000, seed=1):
@@ -28,8 +41,6 @@ class Traffic:
         self.malformed = 0
         self._kafka, self._topic, self._rate, self._limit = kafka, topic, rate, limit
         self._random = random.Random(seed)
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._flow)
 
     @property
     def sent(self):
@@ -38,15 +49,7 @@ class Traffic:
     def send(self, count):
         self._kafka.produce(self._topic, (self._record() for _ in range(count)))
 
-    def __enter__(self):
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self._done.set()
-        self._thread.join()
-
-    def _flow(self):
+    def _run(self):
         def paced():
             while self.sent < self._limit and not self._done.wait(0.05):
                 yield from (self._record() for _ in range(self._rate // 20))
@@ -101,24 +104,14 @@ class Traffic:
             assert abs(found - exact) <= 0.04 * exact
 
 
-class CounterWatch:
+class CounterWatch(_InBackground):
     """Scrapes all the time, and notes every counter that is lower than when it was last seen."""
 
     def __init__(self, daemon, pause=0.03):
         self.highest, self.drops, self.scrapes = {}, [], 0
         self._daemon, self._pause = daemon, pause
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._watch)
 
-    def __enter__(self):
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self._done.set()
-        self._thread.join()
-
-    def _watch(self):
+    def _run(self):
         while not self._done.wait(self._pause):
             counters = self._daemon.metrics().counters()
             self.scrapes += bool(counters)

@@ -56,7 +56,7 @@ def _monitor_report(
     settings, labels = monitor.settings, {"monitor": monitor.name}
     samples = [sample.under(labels) for sample in monitor.samples(view)] if ready else []
     if not getattr(settings, "bounds", True):
-        samples = [sample._replace(bounds=None) for sample in samples]
+        samples = [Sample(sample.family, sample.labels, sample.value) for sample in samples]
     return MonitorReport(
         monitor.name,
         settings.type,

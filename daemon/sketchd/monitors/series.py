@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+import msgspec
+
 from streamsketch import Estimate
 
 
@@ -22,7 +24,7 @@ class Family(NamedTuple):
         return Sample(self, labels, int(value) if isinstance(value, bool) else value)
 
 
-class Sample(NamedTuple):
+class Sample(msgspec.Struct, frozen=True, gc=False):
     family: Family
     labels: Mapping[str, str]
     value: float

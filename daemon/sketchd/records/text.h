@@ -129,7 +129,7 @@ INLINE int character_size(const uint8_t *at, const uint8_t *end) {
 }
 
 /* The nearest double to a decimal number, or NaN if the text is none or it is out of range. */
-static double parse_number(Text text) {
+static inline double parse_number(Text text) {
     static const double tens[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                   1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
                                   1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
