@@ -26,7 +26,7 @@ cdef extern from "times.h" nogil:
     bint copy_recased(uint8_t *out, Text, const uint8_t *limit, char first)
     int character_size(const uint8_t *at, const uint8_t *end)
     double parse_number(Text)
-    int parse_time(Text, const char *layout, int unit, int64_t written, int64_t *out)
+    int parse_time(Text, const char *layout, int unit, const int64_t *written, int64_t *out)
 
 cdef extern from "Python.h":
     ctypedef struct Py_buffer:
@@ -318,5 +318,5 @@ def times(items, bytes layout, int unit, written):
     cdef Py_ssize_t i
     with nogil:
         for i in range(texts.count):
-            state[i] = parse_time(text_at(&texts, i), directives, unit, when[i], &out[i])
+            state[i] = parse_time(text_at(&texts, i), directives, unit, &when[i], &out[i])
     return result, states

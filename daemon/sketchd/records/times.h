@@ -225,14 +225,15 @@ INLINE int parse_epoch(Text text, int unit, int64_t *out) {
     return IS_UTC;
 }
 
-INLINE int parse_time(Text text, const char *layout, int unit, int64_t written, int64_t *out) {
+INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *written,
+                      int64_t *out) {
     text = trim(text);
-    if (*layout) return parse_layout(text, layout, written, out);
+    if (*layout) return parse_layout(text, layout, *written, out);
     if (parse_epoch(text, unit, out) == IS_UTC) return IS_UTC;
     Civil civil = {0};
     Text rest = text;
     if (take_iso(&rest, &civil) && rest.at == rest.end) return to_epoch(&civil, out);
-    return parse_layout(text, "%d/%b/%Y:%H:%M:%S %z", written, out);
+    return parse_layout(text, "%d/%b/%Y:%H:%M:%S %z", *written, out);
 }
 
 #endif

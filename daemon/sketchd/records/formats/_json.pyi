@@ -18,9 +18,10 @@ def scan(
     lone_values: bool,
     instructions: str,
 ) -> tuple[Bytes, Ints, Ints, Bytes]:
-    """Judge each span whose verdict is 0. Returns a buffer, and each column's starts, ends, kinds.
+    """Judge each span whose verdict is 0, and pick its values.
 
-    The first ``copied`` columns refer to canonical text in the buffer, and the rest to ``data``.
+    Returns a buffer; the bounds in it of the first ``copied`` columns' canonical text, which lies
+    end to end; the starts and the ends in ``data`` of the other columns; and the kinds of all.
     """
 
 def elements(

@@ -9,7 +9,7 @@ import numpy as np
 
 cdef extern from "json_learning.h" nogil:
     enum: MISSING, COMPOSITE
-    enum: ACCEPTED, MALFORMED, HAS_LONG_INTEGER, PADDING, RUN_ROWS, MOST_GROWTH
+    enum: ACCEPTED, MALFORMED, HAS_LONG_INTEGER, PADDING, RUN_ROWS
     ctypedef struct Text:
         const uint8_t *at
         const uint8_t *end
@@ -46,8 +46,9 @@ cdef extern from "json_learning.h" nogil:
                      size_t columns, size_t width)
     void prefetch "__builtin_prefetch" (const void *)
     Text next_element(Scan *, const Grammar *, const uint8_t *at)
-    size_t total_length(Row first, size_t rows)
-    size_t copy_texts(Row first, size_t rows, Text source, uint8_t *texts, size_t used)
+    int64_t room_for(const int64_t *starts, const int64_t *ends, size_t rows)
+    void copy_texts(const int64_t *starts, const int64_t *ends, uint8_t *kinds, size_t rows,
+                    Text source, uint8_t *texts, int64_t *bounds)
 
 INSTRUCTION_SETS = tuple(
     [name for level, name in enumerate(["portable", "sse2", "avx2"]) if grammar_at(level) != NULL]
@@ -56,6 +57,7 @@ UNDECIDED = HAS_LONG_INTEGER
 
 cdef enum:
     RUN_BYTES = 65536  # Each step passes over a run's records again, so they must stay cached.
+    SAMPLE_BYTES = 16384  # of a column's text, from which to guess the size of it all
 
 
 @cython.final
@@ -142,42 +144,88 @@ cdef class Pass:
         return 0
 
 
+@cython.final
+cdef class Texts:
+    """Columns of text in one buffer, each end to end in a region of its own.
+
+    Values are copied out while their records are in the processor's cache. Left in place, every
+    later pass over a column would miss the cache once for each record.
+    """
+
+    cdef uint8_t[::1] buffer
+    cdef int64_t[:, ::1] bounds
+    cdef int64_t[::1] limits
+
+    def __cinit__(self, Py_ssize_t columns, Py_ssize_t count):
+        self.buffer, self.limits = np.empty(0, np.uint8), np.zeros(columns, np.int64)
+        self.bounds = np.empty((columns, count + 1), np.int64)
+        self.bounds[:, 0] = 0
+
+    cdef int add(self, const Run *run, Py_ssize_t done) except -1 nogil:
+        cdef Row cells = run.first
+        cdef Py_ssize_t column, at
+        for column in range(self.bounds.shape[0]):
+            at = column * cells.stride
+            if self.limits[column] - self.bounds[column, done] < room_for(
+                cells.starts + at, cells.ends + at, run.count
+            ):
+                with gil:
+                    self.grow(run, done)
+                break
+        for column in range(self.bounds.shape[0]):
+            at = column * cells.stride
+            copy_texts(cells.starts + at, cells.ends + at, cells.kinds + at, run.count, run.source,
+                       &self.buffer[0], &self.bounds[column, done])
+        return 0
+
+    cdef grow(self, const Run *run, Py_ssize_t done):
+        """Make room for a run, and for the rest too if they are like the rows so far."""
+        cdef Py_ssize_t column, row, at, used, room, more, start = 0
+        cdef Py_ssize_t left = self.bounds.shape[1] - 1 - done
+        for column in range(self.bounds.shape[0]):
+            at, used = column * run.first.stride, self.bounds[column, done] - self.bounds[column, 0]
+            room = room_for(run.first.starts + at, run.first.ends + at, run.count)
+            more = min(used * 5 // 4 * left // max(done, 1), used + (run.source.end - run.source.at))
+            self.limits[column] = start = start + used + 2 * room + max(more, SAMPLE_BYTES)
+        cdef uint8_t[::1] old = self.buffer
+        self.buffer, start = np.empty(start, np.uint8), 0
+        for column in range(self.bounds.shape[0]):
+            at = self.bounds[column, 0]
+            memcpy(&self.buffer[start], &old[at], self.bounds[column, done] - at)
+            for row in range(done + 1):
+                self.bounds[column, row] += start - at
+            start = self.limits[column]
+
+
 def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] verdicts,
          tree, Py_ssize_t copied, int max_depth, bint lone_values, str instructions):
     cdef Pass work = Pass(data, tree, max_depth, instructions)
     cdef Py_ssize_t count = starts.shape[0], columns = work.choices.shape[0]
-    spans, kinds = np.empty((2, columns, count), np.int64), np.empty((columns, count), np.uint8)
-    buffer = np.empty(0, np.uint8)
-    cdef int64_t[:, :, ::1] out = spans
-    cdef uint8_t[:, ::1] kind = kinds
-    cdef uint8_t[::1] texts = buffer
-    cdef Py_ssize_t fitting, length, needed, used = 0, done = 0
+    cdef Texts texts = Texts(copied, count)
+    cdef int64_t[:, :, ::1] spans = np.empty((2, columns - copied, count), np.int64)
+    cdef uint8_t[:, ::1] kinds = np.empty((columns, count), np.uint8)
+    cdef int64_t[:, :, ::1] run_spans = np.empty((2, columns, RUN_ROWS), np.int64)
+    cdef uint8_t[:, ::1] run_kinds = np.empty((columns, RUN_ROWS), np.uint8)
+    cdef Py_ssize_t column, side, fitting, done = 0
     cdef Run run
     memset(&run, 0, sizeof(run))
     run.source = Text(&work.data[0], &work.data[0] + work.data.shape[0])
+    run.first = Row(&run_spans[0, 0, 0], &run_spans[1, 0, 0], &run_kinds[0, 0], columns, RUN_ROWS, 0)
     with nogil:
         while done < count:
             # The first runs are short, because no shape is known yet.
             fitting = max(8, RUN_BYTES // max(1, ends[done] - starts[done]))
             run.count = min(done + 1, fitting, <Py_ssize_t>RUN_ROWS, count - done)
             run.starts, run.ends, run.verdicts = &starts[done], &ends[done], &verdicts[done]
-            run.first = Row(&out[0, 0, done], &out[1, 0, done], &kind[0, done], columns, count, 0)
             work.fill(&run, &verdicts[done], lone_values)
+            texts.add(&run, done)
+            for column in range(columns):
+                memcpy(&kinds[column, done], &run_kinds[column, 0], run.count)
+                for side in range(2 if column >= copied else 0):
+                    memcpy(&spans[side, column - copied, done], &run_spans[side, column, 0],
+                           8 * run.count)
             done += run.count
-
-            # Values are copied out while their records are in the processor's cache. Left in
-            # place, every later pass over a column would miss the cache once for each record.
-            run.first.columns = copied
-            length = used + total_length(run.first, run.count)
-            needed = length + copied * run.count * MOST_GROWTH + 64
-            if needed > texts.shape[0]:
-                with gil:  # room for the rest too, if they are like the rows so far
-                    more = length * 9 // 8 * (count - done) // done
-                    size = needed + min(more, needed + len(data))
-                    buffer, written = np.empty(size, np.uint8), buffer[:used]
-                    buffer[:used], texts = written, buffer
-            used = copy_texts(run.first, run.count, run.source, &texts[0], used)
-    return buffer, spans[0], spans[1], kinds
+    return texts.buffer.base, texts.bounds.base, spans.base, kinds.base
 
 
 def elements(data, const int64_t[::1] starts, const int64_t[::1] ends, const uint8_t[::1] kinds,

@@ -65,7 +65,7 @@ class JsonFormat(Format):
         self, plan: _Plan, data: Bytes, starts: Ints, ends: Ints, verdicts: Bytes, rows: Ints | None
     ) -> Iterator[tuple[str, Column]]:
         tree, depth, instructions = plan.tree, self.max_depth, self.instructions
-        texts, at, to, kinds = _json.scan(
+        texts, bounds, (at, to), kinds = _json.scan(
             data,
             starts,
             ends,
@@ -77,9 +77,9 @@ class JsonFormat(Format):
             instructions,
         )
         for n, path in enumerate(plan.paths):
-            yield path, Column(Items._trusted(texts, at[n], to[n]), kinds[n], rows)
-        for n, deeper in enumerate(plan.deeper, len(plan.paths)):
-            *spans, owners = _json.elements(data, at[n], to[n], kinds[n], tree, depth, instructions)
+            yield path, Column(Items._trusted(texts, bounds[n, :-1], bounds[n, 1:]), kinds[n], rows)
+        for n, (deeper, kind) in enumerate(zip(plan.deeper, kinds[len(plan.paths) :], strict=True)):
+            *spans, owners = _json.elements(data, at[n], to[n], kind, tree, depth, instructions)
             unjudged = np.zeros(len(owners), np.uint8)
             owners = owners if rows is None else rows[owners]
             yield from self._pick(deeper, data, spans[0], spans[1], unjudged, owners)
