@@ -73,17 +73,20 @@ static void put_pick(const Stage *stages, Pick pick, const Run *run, Rows rows) 
 /* Fills the rows that end with this step. The others stay in `rows`. */
 static void finish(Shapes *shapes, const Step *last, size_t depth, Run *run, Rows *rows) {
     Rows ended = {shapes->stages[depth].passed, 0};
-    size_t left = 0;
-    for (size_t i = 0; i < rows->count; i++) {
-        uint8_t row = rows->each[i];
-        const uint8_t *at = shapes->stages[depth].starts[row];
-        int ends = run->source.at + run->ends[row] - at == last->size && *at == *last->literal &&
-                   (last->size == 1 || !memcmp(at, last->literal, last->size));
-        run->filled[row] = ends;
-        ended.each[ended.count] = rows->each[left] = row;
-        ended.count += ends, left += !ends;
+    const uint8_t *const *starts = shapes->stages[depth].starts, *base = run->source.at;
+    const int64_t *ends = run->ends, size = last->size;
+    const uint8_t closer = *last->literal;
+    uint8_t *left = rows->each;
+    for (const uint8_t *each = left, *stop = each + rows->count; each < stop; each++) {
+        uint8_t row = *each;
+        const uint8_t *at = starts[row];
+        if (LIKELY(base + ends[row] - at == size && *at == closer &&
+                   (size == 1 || !memcmp(at, last->literal, size))))
+            ended.each[ended.count++] = row, run->filled[row] = 1;
+        else
+            *left++ = row;
     }
-    rows->count = left;
+    rows->count = left - rows->each;
     for (const Pick *pick = last->picks; ended.count && pick < last->picks_end; pick++)
         put_pick(shapes->stages, *pick, run, ended);
 }

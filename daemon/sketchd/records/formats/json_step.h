@@ -27,22 +27,31 @@ INLINE TARGET size_t NAMED(usual)(const Scan *scan, const Usual *usual, const ui
     return at[end] == usual->follower ? end : 0;
 }
 
-/* `sort` is a constant, so each gets a loop of its own. The other rows stay in `rows`. */
+/* `sort` is a constant, so each gets loops of its own. The other rows stay in `rows`. */
 INLINE TARGET uint8_t *NAMED(take_usual)(Scan *restrict scan, const Step *restrict step, Rows *rows,
                                          Stage *restrict stage, const int sort) {
     const Usual usual = step->usual;
     const size_t size = step->size, pace = scan->pace;
     const uint8_t *ahead = scan->ahead, *limit = scan->end;
-    uint8_t *left = rows->each, *passed = stage->passed;
-    for (const uint8_t *each = left, *last = each + rows->count; each < last; each++) {
-        size_t row = *each;
-        const uint8_t *at = stage->starts[row];
-        size_t taken = NAMED(usual)(scan, &usual, at, size, sort, &stage->kinds[row]);
-        __builtin_prefetch(ahead += pace);
-        if (LIKELY(taken && at + taken < limit)) stage[1].starts[row] = at + taken, *passed++ = row;
+    uint8_t *each = rows->each, *left = each, *passed = stage->passed;
+    size_t i = 0, count = rows->count;
+#define TAKES(row) ({ \
+    const uint8_t *at = stage->starts[row]; \
+    size_t taken = NAMED(usual)(scan, &usual, at, size, sort, &stage->kinds[row]); \
+    __builtin_prefetch(ahead += pace); \
+    LIKELY(taken && (stage[1].starts[row] = at + taken) < limit); })
+    if (count == RUN_ROWS) { /* while every row passes, no list is needed */
+        for (uint8_t row = 0; row < RUN_ROWS; row++) each[row] = passed[row] = row;
+        while (i < RUN_ROWS && TAKES(i)) i++;
+        passed += i;
+    }
+    for (; i < count; i++) {
+        uint8_t row = each[i];
+        if (TAKES(row)) *passed++ = row;
         else *left++ = row;
     }
-    scan->ahead = ahead, rows->count = left - rows->each;
+#undef TAKES
+    scan->ahead = ahead, rows->count = left - each;
     return passed;
 }
 
