@@ -18,7 +18,7 @@ from sketchd.kafka.network import stop
 from sketchd.kafka.offsets import why_leaderless
 from streamsketch._arrays import Bytes
 
-_RESPONSE_BYTES = 4 << 20
+_RESPONSE_BYTES = 6 << 20
 _SMALLEST_RESPONSE_BYTES = 256 << 10
 _SMALLEST_PORTION_BYTES = 256 << 10
 _IN_FLIGHT_BYTES = 16 << 20
