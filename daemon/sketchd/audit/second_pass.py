@@ -109,8 +109,8 @@ class Inquiry:
             source = source._replace(operands=(*source.operands, *values))
             for span in records.batch.spans:
                 track.cursors.setdefault(span.partition, Cursor(span.start))
-            claim = track.claim(records.batch)
-            track.advance(claim, {}, {})
+            claim = track.claim(records.batch, {}, {})
+            track.advance(claim)
             occasion = Occasion(records, side, self._clock, track, claim, Counter(), [])
             for slot, feed in self._by_group(select(occasion, source, by, self._filters)):
                 for window, answer in self._answers[slot].items():

@@ -15,7 +15,7 @@ from sketchd.engine.rejections import RejectionLog, Throttle
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.feed import Occasion, Parcel, select
-from sketchd.monitors.progress import NEVER, Claim, Extent
+from sketchd.monitors.progress import FOREVER, NEVER, Claim, Extent
 from sketchd.monitors.shard import Reading, Shard, StreamState
 from sketchd.monitors.state import MonitorState
 from sketchd.records.records import Records
@@ -49,16 +49,17 @@ class Pipeline:
         extents = _extents(records)
 
         totals = shard.streams[stream]
-        claim = totals.track.claim(batch)
-        self._tally(stream, totals, records, claim, wall)
-        totals.track.advance(claim, extents, ends)
+        front, whole = dict(totals.track.cursors), totals.track.claim(batch, extents, ends)
+        self._tally(stream, totals, records, whole, wall)
+        totals.track.advance(whole)
 
         newest = max((extent.newest for extent in extents.values()), default=NEVER)
         for name, monitor in self.plan.monitors.items():
             state = shard.monitors[name]
             for side, (source, track) in enumerate(zip(monitor.inputs, state.tracks, strict=True)):
-                if source.stream != stream or not (claim := track.claim(batch)).spans:
+                if source.stream != stream:
                     continue
+                claim = whole if track.cursors == front else track.claim(batch, extents, ends)
                 if claim.size:
                     clock = state.clock(self.now(monitor, [shard], wall, newest), claim.size)
                     occasion = Occasion(records, side, clock, track, claim, state.skipped, [])
@@ -66,7 +67,7 @@ class Pipeline:
                 for span in claim.spans:
                     if span.lost:
                         state.skipped[span.lost] += span.end - span.start
-                track.advance(claim, extents, ends)
+                track.advance(claim)
         shard.changes += 1
 
     def _offer(self, monitor: Monitor[Any], state: MonitorState, occasion: Occasion) -> None:
@@ -166,12 +167,16 @@ class Pipeline:
 
 
 def _extents(records: Records) -> dict[Partition, Extent]:
-    extents = {}
-    for span in records.batch.spans:
-        rows = slice(span.rows.start, span.rows.stop)
-        times = records.times[rows]
-        if records.rejections is not None:
-            times = times[records.rejections[rows] == 0]
-        if len(times):
-            extents[span.partition] = Extent(int(times.min()), int(times.max()))
-    return extents
+    spans = [span for span in records.batch.spans if span.rows]
+    if not spans:
+        return {}
+    starts = [span.rows.start for span in spans]
+    early = late = records.times
+    if records.rejections is not None:
+        early, late = (np.where(records.rejections, end, records.times) for end in (FOREVER, NEVER))
+    oldest, newest = np.minimum.reduceat(early, starts), np.maximum.reduceat(late, starts)
+    return {
+        span.partition: Extent(*times)
+        for span, *times in zip(spans, oldest.tolist(), newest.tolist(), strict=True)
+        if times[1] > NEVER
+    }

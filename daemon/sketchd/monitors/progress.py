@@ -37,6 +37,15 @@ class Cursor(msgspec.Struct, frozen=True):
     cut: bool = False
     """Whether retention has removed what came just before ``offset``."""
 
+    def past(self, span: Span, extent: Extent | None, end: int) -> Cursor:
+        return Cursor(
+            span.end,
+            max(end, span.end, self.end),
+            max(self.newest, extent.newest) if extent else self.newest,
+            self.drained,
+            span.lost == "retention" or (self.cut and not extent),
+        )
+
 
 class Extent(NamedTuple):
     """The event times of a span's accepted records."""
@@ -46,12 +55,16 @@ class Extent(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """The part of a batch that a track has not counted yet."""
+    """The part of a batch that a track has not counted yet. It follows from the cursors alone."""
 
     spans: list[Span]
     rows: Mask | None
     """None if that is every row."""
     size: int
+    cursors: dict[Partition, Cursor]
+    """Where the spans' partitions stand once it is counted."""
+    resumed: int
+    """The latest event time at which a partition goes on after a gap."""
 
 
 class Track(msgspec.Struct):
@@ -70,39 +83,32 @@ class Track(msgspec.Struct):
     goal: dict[Partition, int] | None = None
     """The log's end when the track was last started, once that is known."""
 
-    def claim(self, batch: RawBatch) -> Claim:
-        spans = []
+    def claim(
+        self, batch: RawBatch, extents: Mapping[Partition, Extent], ends: Mapping[Partition, int]
+    ) -> Claim:
+        spans, cursors, resumed = [], {}, NEVER
         for span in batch.spans:
-            cursor = self.cursors.get(span.partition)
+            cursor, extent = self.cursors.get(span.partition), extents.get(span.partition)
             if cursor is None or not span.start <= cursor.offset < span.end:
                 continue
             if cursor.offset > span.start:
                 offsets = batch.offsets[span.rows.start : span.rows.stop]
                 counted = int(np.searchsorted(offsets, cursor.offset))
                 span = span._replace(start=cursor.offset, rows=span.rows[counted:])
-            spans.append(span)
-        size = sum(len(span.rows) for span in spans)
-        if size == len(batch):
-            return Claim(spans, None, size)
-        rows = np.zeros(len(batch), np.bool_)
-        for span in spans:
-            rows[span.rows.start : span.rows.stop] = True
-        return Claim(spans, rows, size)
-
-    def advance(
-        self, claim: Claim, extents: Mapping[Partition, Extent], ends: Mapping[Partition, int]
-    ) -> None:
-        for span in claim.spans:
-            cursor, extent = self.cursors[span.partition], extents.get(span.partition)
             if cursor.cut and extent:
-                self.since = max(self.since, extent.oldest)
-            self.cursors[span.partition] = Cursor(
-                span.end,
-                max(ends.get(span.partition, 0), span.end, cursor.end),
-                max(cursor.newest, extent.newest) if extent else cursor.newest,
-                cursor.drained,
-                span.lost == "retention" or (cursor.cut and not extent),
-            )
+                resumed = max(resumed, extent.oldest)
+            spans.append(span)
+            cursors[span.partition] = cursor.past(span, extent, ends.get(span.partition, 0))
+        size, rows = sum(len(span.rows) for span in spans), None
+        if size < len(batch):
+            rows = np.zeros(len(batch), np.bool_)
+            for span in spans:
+                rows[span.rows.start : span.rows.stop] = True
+        return Claim(spans, rows, size, cursors, resumed)
+
+    def advance(self, claim: Claim) -> None:
+        self.cursors |= claim.cursors
+        self.since = max(self.since, claim.resumed)
         self.position += claim.size
 
     def observe(self, ends: Mapping[Partition, int], time: int) -> None:

@@ -37,9 +37,9 @@ def test_a_track_takes_each_offset_once_from_batches_that_overlap_or_leave_gaps(
     while track.position < 300:
         start = max(0, track.position + draw.randrange(-30, 10))
         batch = stretch(start, start + draw.randrange(1, 40))
-        claim = track.claim(batch)
+        claim = track.claim(batch, {}, {})
         taken += (batch.offsets if claim.rows is None else batch.offsets[claim.rows]).tolist()
-        track.advance(claim, {}, {})
+        track.advance(claim)
     assert taken == list(range(track.cursors[FIRST].offset))
 
 
