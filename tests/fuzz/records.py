@@ -76,7 +76,9 @@ def json_scanner():
         values = pieces(data)
         # The seeds come first so that the scanner has guesses and shapes for their mutants.
         known = [seed for seed in DOCUMENTS if seed[:6] == data[:6]]
-        alike = [values[0]] * (len(data) % 2 * 6)  # a run of one shape has a path of its own
+        # Runs of one shape, and full ones, have paths of their own.
+        alike = [*known, values[0]][:1] * (0, 6, 0, 70)[len(data) % 4]
+        alike += values[:3] + alike
         values = [*known, *values, *alike, b" " * (len(data) % 300), values[0]]
         assert_scans_as_the_library_decodes(values, ["a.b.c", "b[1].a", "c[*]", "é", '[""]'])
 

@@ -48,14 +48,16 @@ cdef class Codebook:
         cdef const uint64_t[::1] hashes = items.hashes
         result, firsts = np.empty((2, hashes.shape[0]), np.int64)
         cdef int64_t[::1] codes = result, first = firsts
-        cdef Py_ssize_t i, code, before = self.count
+        cdef Py_ssize_t i, code, size, before = self.count
+        cdef const uint8_t *text
         with nogil:
             for i in range(hashes.shape[0]):
                 if i + 16 < hashes.shape[0]:
                     self.look_ahead(hashes[i + 16], hashes[i + 8])
-                code = <Py_ssize_t>self.slot(&data[starts[i]], ends[i] - starts[i], hashes[i])[0] - 1
+                text, size = &data[starts[i]], ends[i] - starts[i]
+                code = <Py_ssize_t>self.slot(text, size, hashes[i])[0] - 1
                 if code < 0:
-                    code = self.add(&data[starts[i]], ends[i] - starts[i], hashes[i])
+                    code = self.add(text, size, hashes[i])
                     first[code - before] = i
                 codes[i] = code
         return firsts[: self.count - before], result

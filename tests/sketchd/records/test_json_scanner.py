@@ -128,6 +128,22 @@ def test_a_known_shape_excuses_no_fault_at_any_place_in_a_vector(usual):
         assert accepted == len(values) - len(FAULTY)
 
 
+@pytest.mark.parametrize("usual", USUAL[:5])
+def test_one_odd_record_is_noticed_at_any_place_in_a_full_run(usual):
+    """Runs have 64 records, so an odd one in every 65 comes at each place in turn."""
+    others = (VALID + FAULTY) * 2
+    values = [b'{"a":%s,"b":2}' % value for other in others for value in (*[usual] * 64, other)]
+    assert assert_scans_as_the_library_decodes(values, ["a", "b"]) == len(values) - 2 * len(FAULTY)
+
+
+def test_columns_whose_texts_grow_late_or_early_in_a_batch_stay_apart():
+    records = [
+        {"a": "x" * (n > 2000) * 300, "b": "y" * (n < 9) * 9000, "c": n} for n in range(3000)
+    ]
+    values = [json.dumps(record).encode() for record in records]
+    assert assert_scans_as_the_library_decodes(values, ["a", "b", "c"]) == 3000
+
+
 def test_a_known_shape_does_not_excuse_an_integer_that_python_refuses():
     values = [b'{"a":%s}' % value for value in (b"1", b"1" * 5000, b"1" * 700, b"1")]
     assert assert_scans_as_the_library_decodes(values, ["a"]) == 3
