@@ -17,7 +17,8 @@ static inline uint32_t lz4_le32(const uint8_t *p) {
 }
 
 /* Adds the bytes that continue a length; NULL if the input ends first. */
-static inline const uint8_t *lz4_long_length(const uint8_t *in, const uint8_t *end, size_t *length) {
+static inline const uint8_t *lz4_long_length(const uint8_t *in, const uint8_t *end,
+                                             size_t *length) {
     while (in < end) {
         uint8_t more = *in++;
         *length += more;
@@ -46,10 +47,39 @@ static inline void lz4_repeat(uint8_t *out, size_t distance, size_t length) {
     }
 }
 
+/* Nearly every sequence has few literals and a short match from some way back, and lies far from
+   the ends of both buffers. This copies those with fewer checks, and stops at any other. */
+static inline void lz4_usual(const uint8_t **from, const uint8_t *end, const uint8_t *origin,
+                             uint8_t **to, const uint8_t *limit) {
+    const uint8_t *in = *from;
+    uint8_t *out = *to;
+    if (end - in < 32 || limit - out < 64) return;
+    for (end -= 32, limit -= 64; in < end && out < limit;) {
+        size_t token = *in, literals = token >> 4, length = token & 15;
+        if (__builtin_expect(literals == 15, 0)) break;
+        const uint8_t *next = in + literals + 3;
+        size_t distance = next[-2] | next[-1] << 8;
+        uint8_t *copy = out + literals;
+        uintptr_t match = (uintptr_t)copy - distance;
+        if (__builtin_expect(distance < 16 || (intptr_t)match < (intptr_t)origin, 0)) break;
+        memcpy(out, in + 1, 16);
+        memcpy(copy, (const uint8_t *)match, 16);
+        memcpy(copy + 16, (const uint8_t *)match + 16, 2);
+        if (__builtin_expect(length == 15, 0)) {
+            if ((length += *next++) > 44) break;
+            memcpy(copy + 16, (const uint8_t *)match + 16, 16);
+            memcpy(copy + 32, (const uint8_t *)match + 32, 16);
+        }
+        in = next, out = copy + length + 4;
+    }
+    *from = in, *to = out;
+}
+
 /* Returns the end of what it wrote, or NULL. Matches may reach back to `origin`. */
 static uint8_t *lz4_block(const uint8_t *in, const uint8_t *end, const uint8_t *origin,
                           uint8_t *out, const uint8_t *limit) {
     while (in < end && out <= limit) {
+        lz4_usual(&in, end, origin, &out, limit);
         unsigned token = *in++;
         size_t length = token >> 4;
         if (__builtin_expect(length < 15 && end - in > 16, 1)) {
