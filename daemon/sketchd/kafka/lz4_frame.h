@@ -62,6 +62,7 @@ static inline void lz4_usual(const uint8_t **from, const uint8_t *end, const uin
         uint8_t *copy = out + literals;
         uintptr_t match = (uintptr_t)copy - distance;
         if (__builtin_expect(distance < 16 || (intptr_t)match < (intptr_t)origin, 0)) break;
+        __builtin_prefetch(out + 1024, 1);
         memcpy(out, in + 1, 16);
         memcpy(copy, (const uint8_t *)match, 16);
         memcpy(copy + 16, (const uint8_t *)match + 16, 2);
