@@ -1,12 +1,10 @@
 """What each monitor type adds to the CPU of the race's four monitors."""
 
-import argparse
-
 from benchmarks import daemon
 from benchmarks.broker import cached_broker
 from benchmarks.daemon import Settings
 from benchmarks.figures import Run, cost_and_spread, median_cost, print_table, progress
-from benchmarks.shapes import beginning
+from benchmarks.shapes import beginning, row_options
 
 BASE = "the four alone"
 _COPY = "forwarded"
@@ -55,11 +53,7 @@ ADDED: dict[str, Settings] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("only", nargs="*", help="beginnings of the rows to measure")
-    parser.add_argument("--events", type=int, default=2_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
+    options = row_options(__doc__)
     extras = {BASE: {}} | {
         title: {"added": monitor}
         for title, monitor in ADDED.items()

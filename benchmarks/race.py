@@ -43,11 +43,12 @@ OURS = "sketchd"
 FLOOR = Peer("floor: fetch and decompress", partial(python_peer, "floor"), 1 / 2.5)
 PEERS = {
     "floor": FLOOR,
+    "aiokafka": Peer("aiokafka loop", partial(python_peer, "aiokafka_loop"), 10),
     "java": Peer("plain Java consumer", partial(java_peer, "PlainConsumer"), 1.5, _JIT_WARM_UP),
     "streams": Peer("Kafka Streams", partial(java_peer, "Streams"), 3, _JIT_WARM_UP),
-    "aiokafka": Peer("aiokafka loop", partial(python_peer, "aiokafka_loop"), 10),
     "quix": Peer("Quix Streams", quix_peer, 10),
 }
+"""In running order. A machine's speed drifts, so the closest contests come right after sketchd."""
 
 
 def race(peers: list[Peer], events: int, rounds: int) -> dict[str, list[Run]]:

@@ -146,12 +146,17 @@ def _case(topic: Topic, monitors: Settings, stream: Settings | None = None) -> C
     return topic, configuration(topic.name, monitors, stream)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def row_options(description: str | None) -> argparse.Namespace:
+    """The command line of a benchmark whose rows each change one thing in the race."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("only", nargs="*", help="beginnings of the rows to measure")
     parser.add_argument("--events", type=int, default=2_000_000)
     parser.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = row_options(__doc__)
     titles = [title for title in SHAPES if title.startswith((BASE, *(options.only or [""])))]
     if "SKETCHD_SAMPLE_DATA" not in os.environ:
         progress("SKETCHD_SAMPLE_DATA is not set, so the real samples are left out")
