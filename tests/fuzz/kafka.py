@@ -9,7 +9,7 @@ from sketchd.kafka import _wire
 from sketchd.kafka.compression import Codecs
 from sketchd.kafka.fetch_messages import BY_ID, decode_response
 from tests.fuzz.target import Target, exact
-from tests.sketchd.kafka.test_wire import CODECS, HEADER, build
+from tests.sketchd.kafka.test_wire import CODECS, HEADER, build, echoing, lz4_of, of_values
 from tests.support.record_batches import sealed
 
 RECORDS = [(n, b"key", b"value " * n, [("h", b"v"), ("null", None)]) for n in range(6)]
@@ -39,7 +39,8 @@ def record_batches():
             _wire.pack(out, np.ascontiguousarray(columns[:, :rows]))
             _wire.murmur2(out, starts[1], ends[1])
 
-    return Target(run, [build(RECORDS, codec) for codec in CODECS])
+    matches = [lz4_of(of_values([echoing(1, size)])) for size in (600, 3950)]
+    return Target(run, [*(build(RECORDS, codec) for codec in CODECS), *matches])
 
 
 def fetch_responses():

@@ -115,6 +115,36 @@ def test_lz4_frames_decode_at_every_match_distance(linked, level):
     assert [record.value for record in records_of(batch)] == values
 
 
+def lz4_of(plain):
+    return with_payload(plain, LZ4, bytes(cramjam.lz4.compress(plain[HEADER:])))
+
+
+def echoing(seed, size):
+    """Bytes that LZ4 writes as few literals and short matches, near and far."""
+    chance = random.Random(seed)
+    text = bytearray(chance.randbytes(40))
+    while len(text) < size:
+        text += chance.randbytes(chance.randrange(18))
+        back = chance.randrange(1, chance.choice([40, len(text)]))
+        for _ in range(chance.randrange(4, 60)):
+            text.append(text[-back])
+    return bytes(text)
+
+
+def test_lz4_frames_decode_at_every_short_length_of_literals_and_match():
+    value = echoing(1, 200_000)
+    assert [record.value for record in records_of(unpack(lz4_of(of_values([value]))))] == [value]
+
+
+def test_lz4_writes_nothing_past_a_buffer_that_is_too_small():
+    batch = array(lz4_of(of_values([echoing(2, 600)])))
+    for size in range(600):
+        memory, columns = np.full(size + 100, 7, np.uint8), np.empty((8, 4), np.int64)
+        *_, stuck = _wire.unpack(batch, 0, memory[:size], 0, columns, 0, 1, None)
+        assert stuck
+        assert (memory[size:] == 7).all()
+
+
 def test_a_batch_cut_short_anywhere_is_left_for_the_next_fetch():
     first, second = of_values([b"a"]), of_values([b"b", b"c"], base=1)
 
