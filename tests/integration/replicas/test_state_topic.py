@@ -200,6 +200,8 @@ def test_a_deleted_state_topic_is_filled_again_and_added_partitions_add_no_shard
         worker, view = fleet.add("worker"), fleet.add("view")
         view.wait_for_records(traffic.sent)
         kafka.admin.delete_topics([fleet.topic])[fleet.topic].result(60)
+        # Deletion takes a moment, in which a checkpoint could still reach the old topic.
+        worker.wait_until(lambda: worker.events("a checkpoint failed"))
         traffic.send(2000)
         traffic.check(view.wait_for_records(traffic.sent))
         assert len(worker.events("took up a shard")) == 2
