@@ -11,7 +11,7 @@ import structlog
 from sketchd.checkpoints.format import encode
 from sketchd.engine.outbox import Outbox
 from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.store import Store, Superseded
+from sketchd.engine.store import Emptied, Store, Superseded
 from sketchd.engine.worker import Worker
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
@@ -85,6 +85,9 @@ class Checkpointer:
     async def _attempt(self, number: int) -> bool:
         try:
             await self._save(number)
+        except Emptied:
+            log.warning("the state topic was re-created; filling it from memory", shard=number)
+            return await self._attempt(number)
         except Superseded:
             log.info("another replica has taken over a shard; it is not saved here", shard=number)
         except SketchdError as error:

@@ -19,6 +19,10 @@ class Superseded(Exception):
     """The shard is another process's to save now."""
 
 
+class Emptied(Exception):
+    """The store has lost what it held. Nothing was written, and a whole checkpoint can be now."""
+
+
 class Store(Protocol):
     def opened(
         self, consumer: Consumer, checkpointer: Checkpointer
@@ -29,7 +33,7 @@ class Store(Protocol):
         """Keep the pipeline's shards as they should be. A SketchdError ends the daemon."""
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
-        """Store a checkpoint durably, or raise SketchdError or Superseded."""
+        """Store a checkpoint durably, or raise SketchdError, Superseded or Emptied."""
 
     async def renew(self, shard: Shard, time: int) -> None:
         """Note that the last checkpoint is still current. The shard has only its streams."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 
 from sketchd.checkpoints.manifest import Manifest, progress_of
 from sketchd.checkpoints.topic import StateTopic, write_copy, write_manifest
-from sketchd.engine.store import Superseded
+from sketchd.engine.store import Emptied, Superseded
 from sketchd.errors import SketchdError
 from sketchd.kafka.transactions import Fenced
 from sketchd.monitors.shard import Installed, Shard
@@ -41,7 +41,7 @@ class Tenure:
         """Without pieces, only say that the last checkpoint is still current."""
         if self._topic_id != self._topic.info.id:
             self._topic_id, self._claimed = self._topic.info.id, False
-            raise SketchdError(f"{self._topic.name} was re-created, and will be filled again")
+            raise Emptied
         try:
             if not self.lost and not self._claimed:
                 await self._reclaim()

@@ -1,4 +1,5 @@
 import json
+import time
 import uuid
 from pathlib import Path
 
@@ -201,7 +202,7 @@ def test_a_deleted_state_topic_is_filled_again_and_added_partitions_add_no_shard
         view.wait_for_records(traffic.sent)
         kafka.admin.delete_topics([fleet.topic])[fleet.topic].result(60)
         # Deletion takes a moment, in which a checkpoint could still reach the old topic.
-        worker.wait_until(lambda: worker.events("a checkpoint failed"))
+        worker.wait_until(lambda: worker.events("the state topic was re-created"))
         traffic.send(2000)
         traffic.check(view.wait_for_records(traffic.sent))
         assert len(worker.events("took up a shard")) == 2
@@ -212,3 +213,19 @@ def test_a_deleted_state_topic_is_filled_again_and_added_partitions_add_no_shard
         result = sketchd("run", raised.prepare().config)
     assert result.returncode == 1
     assert "holds 2 shards, and checkpoint.shards is 4" in result.stderr
+
+
+def test_a_stop_fills_a_state_topic_that_has_only_just_been_made_again(kafka, tmp_path):
+    topic = kafka.create_topic(partitions=2)
+    traffic = Traffic(kafka, topic)
+    traffic.send(1000)
+    with Fleet(tmp_path, kafka, shop(topic), shards=2, interval="1h") as fleet:
+        replica = fleet.add()
+        replica.wait_for_records(traffic.sent)
+        kafka.admin.delete_topics([fleet.topic])[fleet.topic].result(60)
+        replica.wait_until(lambda: len(replica.events("created the state topic")) == 2)
+        time.sleep(1)  # it learns the new topic's id just after it logs that it made it
+        replica.stop()
+
+        drop_records(kafka, topic)
+        traffic.check(replica.start().wait_for_records(traffic.sent))
