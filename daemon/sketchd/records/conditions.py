@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from functools import lru_cache, reduce
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ import numpy as np
 
 from sketchd.records import _text
 from sketchd.records.columns import Kind
-from sketchd.records.memo import Memo
+from sketchd.records.memo import memoized_test
 from sketchd.records.patterns import compile_pattern
 from sketchd.records.where import Condition
 from streamsketch import Items
@@ -64,7 +64,7 @@ def _wanted(
         if (needles := getattr(condition, place)) is not None:
             yield _has_any(items, needles, place)
     if condition.regex is not None:
-        yield _searcher(condition.regex).mask(items)
+        yield _searcher(condition.regex)(items)
     if condition.in_filter is not None:
         yield records.member(path, filters[condition.in_filter])
     if condition.sampled is not None:
@@ -86,8 +86,8 @@ def _compare(records: Records, path: str, name: str, limit: float) -> Mask:
     result: Mask = compare(numbers, float(limit))
     if abs(limit) >= _EXACT_IN_A_FLOAT:  # long ids that round to the limit may still differ from it
         ties = numbers == float(limit)
-        exactly = Memo(lambda value: compare(Decimal(value.decode()), limit) or None)
-        result[ties] = exactly.mask(records.column(path).items[ties])
+        exactly = memoized_test(lambda value: compare(Decimal(value.decode()), limit))
+        result[ties] = exactly(records.column(path).items[ties])
     return result
 
 
@@ -98,6 +98,5 @@ def _by_hash(values: tuple[str, ...]) -> Items:
 
 
 @lru_cache(maxsize=64)
-def _searcher(regex: str) -> Memo:
-    pattern = compile_pattern(regex)
-    return Memo(lambda value: pattern.search(value) and True)
+def _searcher(regex: str) -> Callable[[Items], Mask]:
+    return memoized_test(compile_pattern(regex).search)

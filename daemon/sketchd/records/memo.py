@@ -15,6 +15,12 @@ from streamsketch._arrays import Bytes, Ints, Mask
 _BUDGET = 8 * 2**20
 
 
+def memoized_test(test: Callable[[bytes], object]) -> Callable[[Items], Mask]:
+    """Which items pass a test that is asked once for each value."""
+    memo = Memo(lambda value: True if test(value) else None)
+    return lambda items: memo.results_of(items).scalar
+
+
 class Memo:
     """A function of a value's text, with its recent results in about 8 MB."""
 
@@ -32,16 +38,12 @@ class Memo:
         if not chosen.any():
             return column
         if chosen.all():
-            results = self._results_of(column.items)
+            results = self.results_of(column.items)
             return Column(results.items, results.kinds, column.rows)
         positions = chosen.nonzero()[0]
-        return column.replacing(positions, self._results_of(column.items[positions]))
+        return column.replacing(positions, self.results_of(column.items[positions]))
 
-    def mask(self, items: Items) -> Mask:
-        """Whether each item's result is other than None."""
-        return self._results_of(items).scalar
-
-    def _results_of(self, items: Items) -> Column:
+    def results_of(self, items: Items) -> Column:
         try:
             firsts, codes = self._values.encode(items)
             if len(firsts):

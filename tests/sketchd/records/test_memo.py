@@ -5,7 +5,7 @@ import pytest
 
 from sketchd.records import memo
 from sketchd.records._codebook import Codebook
-from sketchd.records.memo import Memo
+from sketchd.records.memo import Memo, memoized_test
 from sketchd.records.values import column_of
 from streamsketch import Items
 
@@ -44,8 +44,16 @@ def test_a_function_runs_once_for_each_value_however_many_batches_have_it():
 
     assert results(halves, [4, 3, 4]) == [b"2", None, b"2"]
     assert results(halves, [3, None, 6, 4]) == [None, None, b"3", b"2"]
-    assert halves.mask(Items([6, 3])).tolist() == [True, False]
     assert calls == [b"4", b"3", b"6"]
+
+
+def test_a_test_passes_the_values_for_which_it_is_true_and_is_asked_once_for_each():
+    calls = []
+    odd = memoized_test(lambda value: calls.append(value) or int(value) % 2)
+
+    assert odd(Items([6, 3, 6])).tolist() == [False, True, False]
+    assert odd(Items([3, 5])).tolist() == [True, True]
+    assert calls == [b"6", b"3", b"5"]
 
 
 def test_results_are_forgotten_at_the_budget_and_found_again(monkeypatch):

@@ -66,11 +66,19 @@ def unframe(batch: RawBatch) -> Framed:
     )
 
 
+def _all_alike(frames: Items) -> bool:
+    """The usual case, and quicker to tell than which frames there are."""
+    return any(has(frames, first, "whole").all() for first in frames[:1])
+
+
+def _distinct(frames: Items) -> set[bytes]:
+    return {*(frames[:1] if _all_alike(frames) else frames[Codebook().encode(frames)[0]])}
+
+
 def _by_frame(frames: Items, rows: Ints) -> Iterator[tuple[bytes, Ints]]:
     frames = frames if len(rows) == len(frames) else frames[rows]
-    for first in frames[:1]:
-        if has(frames, first, "whole").all():
-            return iter([(first, rows)])
+    if _all_alike(frames):
+        return zip(frames[:1], [rows], strict=True)
     firsts, codes = Codebook().encode(frames)
     groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes)))
     return zip(frames[firsts], groups[:-1], strict=True)
@@ -104,8 +112,7 @@ class RegisteredFormat(Format):
         return self._registry.problem
 
     async def prepare(self, batch: RawBatch) -> None:
-        by_frame = _by_frame(unframe(batch).frames, np.arange(len(batch)))
-        frames = {frame for frame, _ in by_frame} - {b""}
+        frames = _distinct(unframe(batch).frames) - {b""}
         self._in_use.append(frames)
         now = time.monotonic()
         due = (frame for frame in frames if self._unknown.get(frame, (now,))[0] <= now)
