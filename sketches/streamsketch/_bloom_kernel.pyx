@@ -15,7 +15,7 @@ cdef extern from * nogil:
     """
     #define ss_scale(x, bits) ((uint64_t)(((unsigned __int128)(x) * (bits)) >> 64))
     #define ss_advance(x) ((x) * 0xD1342543DE82EF95ULL + 1)
-    /* A prefetch is dropped when many others are under way, and a read is not. */
+    /* Reading ahead measured faster here than a prefetch, which a CPU is free to drop. */
     #define ss_touch(address) ((void)*(const volatile uint8_t *)(address))
     """
     void touch "ss_touch" (const uint8_t *address)
