@@ -4,6 +4,7 @@ import ctypes
 import gc
 import platform
 
+_GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
@@ -13,8 +14,13 @@ def tune_allocation() -> None:
     gc.freeze()
     # A scrape makes many objects and no cycles; the default would collect hundreds of times in it.
     gc.set_threshold(50_000)
-    if platform.libc_ver()[0] == "glibc":
+    if _GLIBC:
         # By default a batch's columns go back to the kernel, and the next batch faults them in.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        _GLIBC.mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        _GLIBC.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
+def release_free_memory() -> None:
+    """Give the kernel the holes in the heap. By itself glibc shrinks a heap only from its end."""
+    if _GLIBC:
+        _GLIBC.malloc_trim(ctypes.c_size_t(0))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import structlog
 
 from sketchd.checkpoints.format import encode
+from sketchd.engine.allocation import release_free_memory
 from sketchd.engine.outbox import Outbox
 from sketchd.engine.pipeline import Pipeline
 from sketchd.engine.store import Emptied, Store, Superseded
@@ -50,6 +51,7 @@ class Checkpointer:
                 await asyncio.sleep(min(left, 2))
             await self.checkpoint()
             await self.commit()
+            await self._worker.call(release_free_memory)
 
     @property
     def _interval(self) -> float:
