@@ -44,11 +44,21 @@ def _seconds(count: int) -> Iterator[int]:
         yield second
 
 
+def _trend(resident: list[float]) -> float:
+    """The slope of each minute's median, as some readings meet a checkpoint."""
+    size = 60 // daemon.SCRAPE_SECONDS
+    starts = range(len(resident) // 3, len(resident), size)
+    medians = [statistics.median(resident[start : start + size]) for start in starts]
+    return statistics.linear_regression(range(len(medians)), medians).slope
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--rate", type=int, default=5000, help="events a second")
     options = parser.parse_args()
+    if options.minutes < 3:
+        parser.error("--minutes must be at least 3: the windows take two to fill")
     seconds = int(60 * options.minutes)
     values = traffic.values(seconds * options.rate)
     resident, states = [], []
@@ -84,6 +94,7 @@ def main() -> None:
             if (part := resident[n * size : (n + 1) * size])
         ],
     )
+    print(f"Trend after the first third: {_trend(resident):+.2f} MB a minute\n")
     most = {name: max(state[name] for state in states) for name in predicted}
     print_table(
         ["monitor", "most state, bytes", "predicted by check", "within it"],
