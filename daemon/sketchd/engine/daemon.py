@@ -114,7 +114,7 @@ class Daemon:
             await decoder.close()
 
     async def snapshot(self, details: bool = False) -> Snapshot:
-        snapshot = await self._worker.call(
+        snapshot = await self._worker.call_next(
             lambda: report(self._pipeline, details, self._store.outlook())
         )
         own = [
