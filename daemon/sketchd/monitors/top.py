@@ -7,6 +7,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from sketchd.monitors.accuracy import percent
+from sketchd.monitors.feed import Cell
+from sketchd.monitors.groups import Group
 from sketchd.monitors.inputs import Key, Operand, weight
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.series import Family, Sample
@@ -22,6 +24,9 @@ TOP = Family(
     ("monitor", "window", "item"),
     bounded=True,
 )
+
+_UPDATES_WORTH_A_MERGE = 6
+"""For each counter of the sketch."""
 
 
 class TopSettings(PaneSettings, BoundedSettings):
@@ -63,6 +68,16 @@ class Top(PaneMonitor[TopSettings, MisraGries]):
 
     def new_sketch(self) -> MisraGries:
         return MisraGries(math.ceil(1 / self.settings.error))
+
+    def update(self, group: Group, cell: Cell) -> None:
+        """A large cell is counted once, and merged into each window."""
+        settings = self.settings
+        if cell.count * settings.error < _UPDATES_WORTH_A_MERGE or len(settings.windows) == 1:
+            super().update(group, cell)
+        else:
+            counted = self.new_sketch()
+            self.add(counted, cell)
+            group.timeline.add(cell, lambda sketch, _: sketch.merge(counted))
 
     def window_samples(self, window: WindowView[MisraGries]) -> Iterable[Sample]:
         share, most = self.settings.min_share, self._most_items
