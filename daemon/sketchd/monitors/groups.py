@@ -104,10 +104,13 @@ class Groups:
             self.rest.newest = max(self.rest.newest, newest)
             yield self.rest, Cell(feed, feed.values, None, slice(None), len(feed), oldest, newest)
             return
-        slots = self._slots(feed) if feed.labels else None
-        keys, order = _arrange(feed.times, cuts, slots, len(self.all))
+        if feed.labels:
+            order, runs = _arrange(feed.times, cuts, self._slots(feed), len(self.all))
+        else:  # monitors with the same records and panes have the same cells
+            alike = "cells", id(feed.times), cuts.tobytes()
+            order, runs = feed.records.once(alike, lambda: _arrange(feed.times, cuts), feed.times)
         arranged, segment_count = [values[order] for values in feed.values], len(cuts) + 1
-        for key, start, end, oldest, newest in runs_of(keys, feed.times, order):
+        for key, start, end, oldest, newest in runs:
             group = self.all[key // segment_count]
             if newest > group.newest:
                 group.newest = newest
@@ -169,7 +172,17 @@ class Groups:
         return self._index is None
 
 
-def _arrange(times: Ints, cuts: Ints, slots: Ints | None, slot_count: int) -> tuple[Ints, Ints]:
+def _arrange(
+    times: Ints, cuts: Ints, slots: Ints | None = None, slot_count: int = 1
+) -> tuple[Ints, list[tuple[int, int, int, int, int]]]:
+    """The order that sorts updates into cells, and each cell as ``runs_of`` gives it."""
+    keys, order = _cell_numbers(times, cuts, slots, slot_count)
+    return order, runs_of(keys, times, order)
+
+
+def _cell_numbers(
+    times: Ints, cuts: Ints, slots: Ints | None, slot_count: int
+) -> tuple[Ints, Ints]:
     """Each update's cell, numbered by slot and then by time, and the order that sorts by it."""
     if slots is not None and not len(cuts):
         return slots, order_by(slots, slot_count)

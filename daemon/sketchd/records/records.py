@@ -52,28 +52,28 @@ class Records:
     @property
     def rows(self) -> Ints:
         """The number of each row."""
-        return self._once(("rows",), lambda: np.arange(len(self)))
+        return self.once(("rows",), lambda: np.arange(len(self)))
 
     def column(self, path: str) -> Column:
         """The values of one of the paths that the decoder was given."""
-        return self._once(path, lambda: self._accepted(self._column(path)))
+        return self.once(path, lambda: self._accepted(self._column(path)))
 
     def key(self, paths: Sequence[str]) -> Column:
         """The compound key of several fields, which is missing if any of them is."""
         if len(paths) == 1:
             return self.column(paths[0])
-        return self._once(
+        return self.once(
             ("key", *paths), lambda: compound([self.column(path) for path in paths], len(self))
         )
 
     def numbers(self, path: str) -> Floats:
         """Each value of the column as a finite number, or NaN."""
-        return self._once(("numbers", path), lambda: _text.numbers(self.column(path).items))
+        return self.once(("numbers", path), lambda: _text.numbers(self.column(path).items))
 
     def member(self, path: str, bloom: BloomFilter) -> Mask:
         """Whether each value of the column is in the filter."""
         column = self.column(path)
-        return self._once(
+        return self.once(
             ("member", path, id(bloom)), lambda: bloom.contains(column.items) & column.scalar, bloom
         )
 
@@ -88,15 +88,15 @@ class Records:
             for clause in where.root
         )
         used = [where, *filters.values()]
-        return self._once(("where", *map(id, used)), lambda: reduce(operator.or_, clauses), used)
+        return self.once(("where", *map(id, used)), lambda: reduce(operator.or_, clauses), used)
 
     def _accepted(self, column: Column) -> Column:
         if self.rejections is None:
             return column
         return column.without(column.spread(self.rejections != 0))
 
-    def _once(self, key: Hashable, compute: Callable[[], T], keep_alive: object = None) -> T:
-        """``keep_alive`` holds the objects whose ids are in the key."""
+    def once(self, key: Hashable, compute: Callable[[], T], keep_alive: object = None) -> T:
+        """A result for all monitors. ``keep_alive`` holds the objects whose ids are in the key."""
         if key not in self._cache:
             self._cache[key] = compute(), keep_alive
         return cast(T, self._cache[key][0])

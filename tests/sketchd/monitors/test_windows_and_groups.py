@@ -179,3 +179,20 @@ def test_a_listed_number_is_a_hit_however_it_is_written():
     run = Run("monitors: {ids: {type: bloom, field: id, keys: [007, 1.50, 42.0, NO, true]}}")
     run.feed({"id": value} for value in ("007", 7, 1.5, 42, "NO", True))
     assert run.value("sketchd_bloom_checks_total", result="hit") == 6
+
+
+def test_monitors_count_together_as_each_does_alone():
+    monitors = [
+        "a: {type: distinct, field: user, windows: [10s]}",
+        "b: {type: top, field: user, windows: [10s]}",
+        "c: {type: distinct, field: user, windows: [47s]}",
+        "d: {type: distinct, field: user, windows: [10s], where: {user: {lt: 200}}}",
+    ]
+    draw = random.Random(1)
+    records = [{"ts": NOW - draw.randrange(60_000), "user": user} for user in range(500)]
+
+    def series(*chosen):
+        run = Run(f"monitors: {{{', '.join(chosen)}}}").feed(records)
+        return [monitor.samples for monitor in run.snapshot().monitors]
+
+    assert series(*monitors) == [samples for each in monitors for samples in series(each)]
