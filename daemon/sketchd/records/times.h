@@ -195,38 +195,48 @@ INLINE uint64_t eight_digits(uint64_t word) {
 }
 
 /* The usual epoch, 9 to 16 digits and nothing else, as two words that overlap. */
-INLINE void take_usual_epoch(Text *text, uint64_t *whole) {
+INLINE int parse_usual_epoch(Text text, uint64_t *whole) {
     const uint64_t each = 0x0101010101010101ULL;
-    size_t size = text->end - text->at;
+    size_t size = text.end - text.at;
     uint64_t head, tail;
-    if (size < 9 || size > 16) return;
-    memcpy(&head, text->at, 8), memcpy(&tail, text->end - 8, 8);
+    if (size < 9 || size > 16) return 0;
+    memcpy(&head, text.at, 8), memcpy(&tail, text.end - 8, 8);
     head ^= '0' * each, tail ^= '0' * each;
-    if ((head | tail | (head + 118 * each) | (tail + 118 * each)) & 128 * each) return;
+    if ((head | tail | (head + 118 * each) | (tail + 118 * each)) & 128 * each) return 0;
     *whole = eight_digits(head << 8 * (16 - size)) * 100000000 + eight_digits(tail);
-    text->at = text->end;
+    return 1;
 }
 
-INLINE int parse_epoch(Text text, int unit, int64_t *out) {
-    const uint8_t *start = text.at;
-    uint64_t whole = 0;
-    int fraction = 0;
-    take_usual_epoch(&text, &whole);
-    for (; text.at < text.end && is_digit(*text.at); text.at++) whole = whole * 10 + *text.at - '0';
-    if (text.at == start || text.at - start > 19) return IS_INVALID;
-    if (unit == UNIT_BY_SIZE)
-        unit = whole < 100000000000 ? 0 : whole < 100000000000000 ? 3
-             : whole < 100000000000000000 ? 6 : 9;
-    if (take(&text, '.') && !take_fraction(&text, unit ? 0 : 3, &fraction)) return IS_INVALID;
-    if (text.at < text.end || (!unit && whole > YEAR_10000)) return IS_INVALID;
+INLINE int unit_of(uint64_t whole, int unit) {
+    if (unit != UNIT_BY_SIZE) return unit;
+    return whole < 100000000000 ? 0 : whole < 100000000000000 ? 3
+         : whole < 100000000000000000 ? 6 : 9;
+}
+
+/* `fraction` is in milliseconds if the unit is seconds, and else rounds up. */
+INLINE int to_millis(uint64_t whole, int fraction, int unit, int64_t *out) {
+    if (!unit && whole > YEAR_10000) return IS_INVALID;
     whole = (unit ? whole : whole * 1000) + fraction;
     if (unit > 3) whole = unit == 6 ? (whole + 999) / 1000 : (whole + 999999) / 1000000;
     *out = whole < YEAR_10000 ? (int64_t)whole : YEAR_10000;
     return IS_UTC;
 }
 
-INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *written,
-                      int64_t *out) {
+INLINE int parse_epoch(Text text, int unit, int64_t *out) {
+    const uint8_t *start = text.at;
+    uint64_t whole = 0;
+    int fraction = 0;
+    for (; text.at < text.end && is_digit(*text.at); text.at++) whole = whole * 10 + *text.at - '0';
+    if (text.at == start || text.at - start > 19) return IS_INVALID;
+    unit = unit_of(whole, unit);
+    if (take(&text, '.') && !take_fraction(&text, unit ? 0 : 3, &fraction)) return IS_INVALID;
+    return text.at < text.end ? IS_INVALID : to_millis(whole, fraction, unit, out);
+}
+
+/* Not inlined, so that a loop over the usual epochs keeps its values in registers. */
+__attribute__((noinline))
+static int parse_any_time(Text text, const char *layout, int unit, const int64_t *written,
+                          int64_t *out) {
     text = trim(text);
     if (*layout) return parse_layout(text, layout, *written, out);
     if (parse_epoch(text, unit, out) == IS_UTC) return IS_UTC;
@@ -234,6 +244,14 @@ INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *wr
     Text rest = text;
     if (take_iso(&rest, &civil) && rest.at == rest.end) return to_epoch(&civil, out);
     return parse_layout(text, "%d/%b/%Y:%H:%M:%S %z", *written, out);
+}
+
+INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *written,
+                      int64_t *out) {
+    uint64_t whole;
+    if (!*layout && parse_usual_epoch(text, &whole))
+        return to_millis(whole, 0, unit_of(whole, unit), out);
+    return parse_any_time(text, layout, unit, written, out);
 }
 
 #endif
