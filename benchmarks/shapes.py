@@ -166,10 +166,10 @@ def main() -> None:
     with cached_broker() as broker, Registry() as registry:
         shapes = Shapes(broker, registry, options.events)
         cases = {title: SHAPES[title](shapes) for title in titles}
-        floors = {
-            topic: run_peer(python_peer("floor"), broker.kafka, topic)[0].nanoseconds
-            for topic in {topic for topic, _ in cases.values()}
-        }
+        floors = {}
+        for topic in {topic for topic, _ in cases.values()}:
+            for _ in range(2):  # the first brings the topic into the page cache
+                floors[topic] = run_peer(python_peer("floor"), broker.kafka, topic)[0].nanoseconds
         for _ in range(options.rounds):
             for title, case in cases.items():
                 run, metrics = daemon.drain(broker.kafka, *case)
