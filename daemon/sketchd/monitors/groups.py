@@ -6,6 +6,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -104,11 +105,11 @@ class Groups:
             self.rest.newest = max(self.rest.newest, newest)
             yield self.rest, Cell(feed, feed.values, None, slice(None), len(feed), oldest, newest)
             return
-        if feed.labels:
-            order, runs = _arrange(feed.times, cuts, self._slots(feed), len(self.all))
-        else:  # monitors with the same records and panes have the same cells
-            alike = "cells", id(feed.times), cuts.tobytes()
-            order, runs = feed.records.once(alike, lambda: _arrange(feed.times, cuts), feed.times)
+        slots = self._slots(feed) if feed.labels else None
+        arrange = partial(_arrange, feed.times, cuts, slots, len(self.all))
+        # Monitors that take every record, into the same panes, have the same cells.
+        shared = slots is None and feed.times is feed.records.times
+        order, runs = feed.records.once(("cells", cuts.tobytes()), arrange) if shared else arrange()
         arranged, segment_count = [values[order] for values in feed.values], len(cuts) + 1
         for key, start, end, oldest, newest in runs:
             group = self.all[key // segment_count]
@@ -173,7 +174,7 @@ class Groups:
 
 
 def _arrange(
-    times: Ints, cuts: Ints, slots: Ints | None = None, slot_count: int = 1
+    times: Ints, cuts: Ints, slots: Ints | None, slot_count: int
 ) -> tuple[Ints, list[tuple[int, int, int, int, int]]]:
     """The order that sorts updates into cells, and each cell as ``runs_of`` gives it."""
     keys, order = _cell_numbers(times, cuts, slots, slot_count)
