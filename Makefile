@@ -19,6 +19,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # The others: make bench BENCH=memory, monitor_costs, shapes, scrapes, soak or scaling. ARGS=--help says more.
 BENCH ?= race

@@ -23,7 +23,7 @@ def extension(root: Path, source: Path) -> Extension:
     return Extension(
         ".".join(source.relative_to(root).with_suffix("").parts),
         [str(source)],
-        include_dirs=[str(source.parent), "sketches/streamsketch"],
+        include_dirs=[str(source.parent), "sketches/streamsketch/_kernels"],
         depends=HEADERS,
         # Fused multiply-adds would make stored state differ between machines.
         extra_compile_args=["-O3", "-g0", "-ffp-contract=off"],

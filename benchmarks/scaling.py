@@ -26,7 +26,7 @@ from benchmarks.figures import (
 )
 from sketchd import logs
 from sketchd.checkpoints.format import encode
-from sketchd.replicas.tenure import Tenure
+from sketchd.replicas.lease import ShardLease
 from tests.support.daemon import Daemon
 from tests.support.offline import Run as OfflineRun
 from tests.support.replicas import LARGE, Fleet, ask, bytes_on_disk, state_topic
@@ -164,15 +164,15 @@ async def restores(broker: Broker, rounds: int) -> None:
     shard, installed = pipeline.shards[0], pipeline.plan.installed
     pieces, written, rows = [*encode(shard, 0)], 0, []
     async with state_topic(broker.kafka, f"scaling-{time.time_ns()}") as topic:
-        tenure = Tenure(topic, 0, lambda _: True)
-        await tenure.begin(installed)
+        lease = ShardLease(topic, 0, lambda _: True)
+        await lease.begin(installed)
         for uptime in (2, 10, 40):
             for _ in range(uptime - written):
-                await tenure.save(shard, 0, pieces)
+                await lease.save(shard, 0, pieces)
             written, seconds = uptime, []
             for _ in range(rounds):
-                tenure, began = Tenure(topic, 0, lambda _: True), time.monotonic()
-                await tenure.begin(installed)
+                lease, began = ShardLease(topic, 0, lambda _: True), time.monotonic()
+                await lease.begin(installed)
                 seconds.append(time.monotonic() - began)
             await asyncio.sleep(15)  # for compaction
             size = bytes_on_disk(broker.kafka, topic.name) / MEGABYTE

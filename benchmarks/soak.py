@@ -13,8 +13,8 @@ from benchmarks.broker import BATCHES, PARTITIONS
 from benchmarks.figures import MEGABYTE, memory, print_table, progress, verdict
 from benchmarks.monitor_costs import ADDED
 from sketchd.config.loader import load
-from sketchd.engine.footprint import footprint
-from sketchd.engine.plan import Plan
+from sketchd.pipeline.footprint import footprint
+from sketchd.pipeline.plan import Plan
 from tests.support.kafka import Kafka
 
 _TOPIC = "soak"

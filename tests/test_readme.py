@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from sketchd.demo.shop import Shop
-from sketchd.serve.exposition import render
+from sketchd.metrics.exposition import render
 from tests.support.daemon import Metrics
 from tests.support.offline import NOW, Run
 

@@ -20,9 +20,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import structlog
 
+from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.errors import UsageError
 from streamsketch import Items
-from streamsketch._arrays import Bytes, Ints, Mask
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

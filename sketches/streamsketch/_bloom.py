@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from streamsketch import _bloom_kernel
 from streamsketch._arrays import Bytes, Mask
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
+from streamsketch._kernels import bloom as kernel
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 
@@ -75,13 +75,13 @@ class BloomFilter(Sketch):
         return self.fill_ratio**self._hashes
 
     def update(self, items: Items | Iterable[Item]) -> None:
-        self._ones += _bloom_kernel.insert(
+        self._ones += kernel.insert(
             self._array, self._bits, self._hashes, self._seed, as_items(items).hashes
         )
 
     def contains(self, items: Items | Iterable[Item]) -> Mask:
         """For each item, whether it may have been added."""
-        return _bloom_kernel.contains(
+        return kernel.contains(
             self._array, self._bits, self._hashes, self._seed, as_items(items).hashes
         )
 

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamsketch import _numeric_kernel as kernel
 from streamsketch._copying import shallow_copy
-from streamsketch._numeric_kernel import Tally, tally_nbytes
+from streamsketch._kernels import numeric as kernel
+from streamsketch._kernels.numeric import Tally, tally_nbytes
 from streamsketch._parameters import require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import within

@@ -8,7 +8,7 @@ from typing import Final, Self
 import numpy as np
 
 from streamsketch._arrays import Floats, Ints
-from streamsketch._dgim_kernel import Buckets
+from streamsketch._kernels.dgim import Buckets
 from streamsketch._parameters import MAX_WEIGHT, as_weights, require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamsketch._arrays import Hashes
-from streamsketch._classic_kernel import hash_keys
-from streamsketch._hash import reseed
+from streamsketch._kernels.classic import hash_keys
+from streamsketch._kernels.hash import reseed
 from streamsketch._parameters import valid_seed
 
 _PRIME = 2**61 - 1

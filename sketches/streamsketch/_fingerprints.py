@@ -15,11 +15,11 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from streamsketch import _fingerprints_kernel as kernel
 from streamsketch._arrays import Hashes, Ints, Mask
 from streamsketch._copying import shallow_copy
-from streamsketch._hash import reseed
 from streamsketch._items import Item, Items, as_items
+from streamsketch._kernels import fingerprints as kernel
+from streamsketch._kernels.hash import reseed
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 

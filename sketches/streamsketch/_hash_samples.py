@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsketch._classic_kernel import TokenSet, token_slots
 from streamsketch._copying import shallow_copy
 from streamsketch._families import Family, code_of, family_of, members
 from streamsketch._items import Item, Items, as_items
+from streamsketch._kernels.classic import TokenSet, token_slots
 from streamsketch._parameters import normal_deviations, reachable, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import boundary, chance_for_each_bound

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from streamsketch._arrays import Bytes, Hashes, Ints, Mask
-from streamsketch._hash import xxh64
+from streamsketch._kernels.hash import xxh64
 
 Item = str | bytes | int
 

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamsketch import _kcenter_kernel as kernel
 from streamsketch._arrays import Floats, Mask
 from streamsketch._copying import shallow_copy
+from streamsketch._kernels import kcenter as kernel
 from streamsketch._parameters import require_alike, whole
 from streamsketch._sketch import Sketch
 
@@ -18,7 +18,7 @@ Metric = Literal["euclidean", "haversine"]
 
 MAX_CENTRES = 1000
 MAX_DIMENSIONS = 64
-_EARTH_RADIUS = 6_371_008.8  # the mean, in metres
+EARTH_RADIUS = 6_371_008.8  # the mean, in metres
 _LARGEST = 1e100  # squares of distances stay finite
 _ROUNDING = 1e-7  # an arc between near antipodes keeps only half its digits
 _COUNT, _REACH, _POINT = range(3)
@@ -133,7 +133,7 @@ class KCenter(Sketch):
 
     @property
     def _unit(self) -> float:
-        return _EARTH_RADIUS if self._sphere else 1.0
+        return EARTH_RADIUS if self._sphere else 1.0
 
     def _radius(self, reach: float) -> float:
         radius = kernel.distance(reach, self._sphere) * self._unit * (1 + _ROUNDING)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import ClassVar, Self
 
 from streamsketch._items import Item, Items, as_items
-from streamsketch._loglog_kernel import Registers
+from streamsketch._kernels.loglog import Registers
 from streamsketch._parameters import normal_deviations, reachable, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tokens import most_items

@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamsketch import _matching_kernel as kernel
 from streamsketch._arrays import Bytes
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
+from streamsketch._kernels import matching as kernel
 from streamsketch._parameters import fraction, require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
 

@@ -12,7 +12,7 @@ import numpy as np
 from streamsketch._arrays import Ints, Mask
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
-from streamsketch._numeric_kernel import least_of_both, newly_least
+from streamsketch._kernels.numeric import least_of_both, newly_least
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import boundary, chance_for_each_bound, within

@@ -9,7 +9,7 @@ from typing import Final, Self
 
 from streamsketch._arrays import Floats
 from streamsketch._items import Item, Items, _encode, as_items
-from streamsketch._misra_gries_kernel import Counters, most_bytes
+from streamsketch._kernels.misra_gries import Counters, most_bytes
 from streamsketch._parameters import MAX_WEIGHT, as_weights, require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
 

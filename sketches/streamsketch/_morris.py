@@ -15,9 +15,9 @@ from streamsketch._boosting import (
     median_of_means,
     tolerable_failure,
 )
-from streamsketch._classic_kernel import add_counters, count_events
 from streamsketch._copying import shallow_copy
-from streamsketch._hash import reseed
+from streamsketch._kernels.classic import add_counters, count_events
+from streamsketch._kernels.hash import reseed
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 

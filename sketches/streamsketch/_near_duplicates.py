@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from streamsketch import _near_duplicates_kernel as kernel
 from streamsketch._arrays import Bytes, Mask
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
+from streamsketch._kernels import near_duplicates as kernel
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 

@@ -13,7 +13,7 @@ import numpy as np
 from streamsketch._arrays import Hashes, Mask
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
-from streamsketch._numeric_kernel import mark_new
+from streamsketch._kernels.numeric import mark_new
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 from streamsketch._tails import boundary

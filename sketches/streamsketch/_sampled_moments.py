@@ -9,11 +9,11 @@ from typing import ClassVar, Self
 import msgspec
 import numpy as np
 
-from streamsketch import _numeric_kernel as kernel
 from streamsketch._arrays import Ints
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
-from streamsketch._numeric_kernel import Tally, tally_nbytes
+from streamsketch._kernels import numeric as kernel
+from streamsketch._kernels.numeric import Tally, tally_nbytes
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import boundary, chance_for_each_bound

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from streamsketch._arrays import Hashes, Ints
 from streamsketch._copying import shallow_copy
-from streamsketch._hash import reseed
 from streamsketch._items import Item, Items, as_items
-from streamsketch._numeric_kernel import admit
+from streamsketch._kernels.hash import reseed
+from streamsketch._kernels.numeric import admit
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 

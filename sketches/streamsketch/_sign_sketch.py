@@ -14,7 +14,7 @@ from streamsketch._arrays import Ints
 from streamsketch._boosting import tolerable_failure
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
-from streamsketch._numeric_kernel import Tally, add_signs, count_exactly, tally_nbytes
+from streamsketch._kernels.numeric import Tally, add_signs, count_exactly, tally_nbytes
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import chance_for_each_bound

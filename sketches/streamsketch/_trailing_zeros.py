@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from streamsketch._boosting import copies_for_median, median_of_means, tolerable_failure
-from streamsketch._classic_kernel import raise_levels
 from streamsketch._copying import shallow_copy
 from streamsketch._families import Family, code_of, family_of, members
 from streamsketch._items import Item, Items, as_items
+from streamsketch._kernels.classic import raise_levels
 from streamsketch._parameters import fraction, normal_deviations, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import within

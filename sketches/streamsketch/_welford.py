@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamsketch._numeric_kernel import accumulate
+from streamsketch._kernels.numeric import accumulate
 from streamsketch._parameters import require_alike
 from streamsketch._sketch import Sketch
 

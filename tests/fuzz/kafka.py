@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from sketchd.kafka import _wire
-from sketchd.kafka.compression import Codecs
-from sketchd.kafka.fetch_messages import BY_ID, decode_response
+from sketchd.kafka.protocol import _wire
+from sketchd.kafka.protocol.compression import Codecs
+from sketchd.kafka.protocol.fetch_messages import BY_ID, decode_response
 from tests.fuzz.target import Target, exact
 from tests.sketchd.kafka.test_wire import CODECS, HEADER, build, echoing, lz4_of, of_values
 from tests.support.record_batches import sealed

@@ -8,7 +8,7 @@ from pathlib import Path
 from crc32c import crc32c
 
 from sketchd.checkpoints.format import Checkpoint, encode
-from sketchd.checkpoints.manifest import Copy, Manifest, catch_up, parse_manifest, progress_of
+from sketchd.replicas.manifest import Copy, Manifest, catch_up, parse_manifest, progress_of
 from streamsketch import FormatError
 from tests.fuzz.target import Target
 from tests.streamsketch.case import all_cases, stream

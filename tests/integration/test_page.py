@@ -4,7 +4,7 @@ from contextlib import asynccontextmanager
 
 from playwright.async_api import expect
 
-from sketchd.serve import health
+from sketchd.metrics import health
 from sketchd.settings import MINUTE, SECOND
 from tests.support.browser import chromium
 from tests.support.catalogue import CASES, RECORDS, configuration

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamsketch import Items
-from streamsketch._hash import reseed
+from streamsketch._kernels.hash import reseed
 
 
 class Case(NamedTuple):

@@ -3,7 +3,7 @@ import pytest
 import xxhash
 
 from streamsketch import Items
-from streamsketch._hash import xxh64
+from streamsketch._kernels.hash import xxh64
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2**64 - 1])

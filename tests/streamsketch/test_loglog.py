@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamsketch import HyperLogLog, UltraLogLog
-from streamsketch._hash import reseed
+from streamsketch._kernels.hash import reseed
 from tests.streamsketch.trials import allowed_misses, bias, grow, misses, numbered, rms_error
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamsketch import Items, MinHash
-from streamsketch._hash import reseed
+from streamsketch._kernels.hash import reseed
 
 USERS = Items(range(20_000))
 

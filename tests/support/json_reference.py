@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from sketchd.kafka.batch import Partition, RawBatch
-from sketchd.records.formats import _json
 from sketchd.records.formats.base import Format
-from sketchd.records.formats.json import JsonFormat
+from sketchd.records.formats.json import _json
+from sketchd.records.formats.json.format import JsonFormat
 from sketchd.records.rejections import Reason
 
 PATHS = [

@@ -6,8 +6,8 @@ from textwrap import dedent
 
 from sketchd.checkpoints.format import Checkpoint, encode
 from sketchd.config.loader import parse
-from sketchd.engine.offline import Offline
-from sketchd.engine.plan import Plan
+from sketchd.pipeline.offline import Offline
+from sketchd.pipeline.plan import Plan
 from streamsketch import Estimate, Items
 
 NOW = 1_800_000_000_000

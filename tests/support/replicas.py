@@ -8,8 +8,8 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 
 from confluent_kafka import KafkaException
 
-from sketchd.checkpoints.topic import StateTopic
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
+from sketchd.replicas.state_topic import StateTopic
 from tests.support.daemon import Daemon
 from tests.support.processes import wait_until
 

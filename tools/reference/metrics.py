@@ -1,9 +1,9 @@
 """docs/metrics.md, from the families that the code declares."""
 
+from sketchd.metrics import health
+from sketchd.metrics.series import Family
 from sketchd.monitors.catalogue import MONITOR_TYPES, type_name
-from sketchd.monitors.series import Family
 from sketchd.monitors.settings import GroupedSettings
-from sketchd.serve import health
 from tools.reference.markdown import document, table
 
 _INTRODUCTION = """

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sketchd.audit.tally import Spill, stretches
-from sketchd.monitors import bloom, clusters, first_seen, moment, reconcile, sequence, stats
+from sketchd.metrics.series import Sample
 from sketchd.monitors.feed import Feed
-from sketchd.monitors.series import Sample
+from sketchd.monitors.types import bloom, clusters, first_seen, moment, reconcile, sequence, stats
 from sketchd.records._codebook import Codebook
+from sketchd.sketch_internals import EARTH_RADIUS
 from streamsketch import Items, MisraGries
-from streamsketch._kcenter import _EARTH_RADIUS
 
 _SIGN = np.uint64(1 << 63)
 _DOUBLED_LISTED = 10
@@ -56,7 +56,7 @@ class Counted(Answer):
         self.tallies = [question.spill.tally() for _ in question.monitor.inputs]
 
     def add(self, feed: Feed) -> None:
-        self.tallies[feed.occasion.side].add(feed.values[0])
+        self.tallies[feed.context.side].add(feed.values[0])
 
     def counts(self) -> Iterator[Counter[bytes]]:
         return (counts for (counts,) in stretches(self.tallies[0]))
@@ -260,7 +260,7 @@ def _arcs(points: Any, centre: Any) -> Any:
     (latitudes, longitudes), (latitude, longitude) = np.radians(points).T, np.radians(centre)
     across = np.cos(latitudes) * np.cos(latitude) * np.sin((longitudes - longitude) / 2) ** 2
     haversine = np.sin((latitudes - latitude) / 2) ** 2 + across
-    return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 ANSWERS: dict[str, type[Answer]] = {

@@ -10,12 +10,12 @@ from sketchd.audit.sources import Files, Source, Topics
 from sketchd.audit.tally import Spill
 from sketchd.audit.verdict import Verdict, judge
 from sketchd.config.model import Config
-from sketchd.engine.offline import Offline
-from sketchd.engine.pipeline import wall_time
-from sketchd.engine.plan import Plan
-from sketchd.engine.replay import for_files
 from sketchd.errors import SketchdError
 from sketchd.kafka.cluster import Cluster
+from sketchd.pipeline.offline import Offline
+from sketchd.pipeline.pipeline import wall_time
+from sketchd.pipeline.plan import Plan
+from sketchd.pipeline.replay import for_files
 
 Progress = Callable[[str, int, int | None], None]
 """Takes a stage's name, how far it has got, and out of how much if that is known."""
@@ -51,7 +51,9 @@ async def audit(config: Config, files: Mapping[str, Sequence[str]], progress: Pr
 async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
     pipeline, plan = offline.pipeline, offline.pipeline.plan
     states = pipeline.shards[0].monitors
-    starts = {name: [track.copy() for track in state.tracks] for name, state in states.items()}
+    starts = {
+        name: [tracker.copy() for tracker in state.trackers] for name, state in states.items()
+    }
     orders = {stream: Order() for stream in plan.topics}
 
     done = 0

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchd.arrays import Ints, Mask
 from sketchd.audit.answers import ANSWERS, Answer, Exact, Question
 from sketchd.audit.tally import Spill
-from sketchd.engine.pipeline import Pipeline
 from sketchd.kafka.batch import Partition, RawBatch
+from sketchd.metrics.series import Sample
+from sketchd.metrics.snapshot import MonitorReport
 from sketchd.monitors._cells import SlotIndex
 from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Feed, Occasion, select
+from sketchd.monitors.feed import BatchContext, Feed, select
 from sketchd.monitors.groups import group_keys
-from sketchd.monitors.inputs import Key, Membership
-from sketchd.monitors.progress import FOREVER, Cursor, Track
-from sketchd.monitors.series import Sample
+from sketchd.monitors.inputs import InFilter, Key
+from sketchd.monitors.offsets import FOREVER, Cursor, OffsetTracker
 from sketchd.monitors.settings import Window
+from sketchd.pipeline.pipeline import Pipeline
 from sketchd.records.records import Records
-from sketchd.serve.snapshot import MonitorReport
-from streamsketch._arrays import Ints, Mask
 
 
 class Finding(NamedTuple):
@@ -67,11 +67,11 @@ class Inquiry:
     """One monitor's second pass."""
 
     def __init__(
-        self, pipeline: Pipeline, report: MonitorReport, starts: list[Track], spill: Spill
+        self, pipeline: Pipeline, report: MonitorReport, starts: list[OffsetTracker], spill: Spill
     ) -> None:
         self._monitor: Monitor[Any] = pipeline.plan.monitors[report.name]
         self._filters = pipeline.plan.filters
-        self._tracks = starts
+        self._trackers = starts
         settings, state = self._monitor.settings, pipeline.shards[0].monitors[report.name]
         self._clock = state.clock(
             pipeline.now(self._monitor, [pipeline.shards[0]], pipeline.wall())
@@ -99,20 +99,20 @@ class Inquiry:
 
     def add(self, stream: str, records: Records, later: Ints) -> None:
         by = [*self._monitor.settings.group_labels.values()]
-        for side, (source, track) in enumerate(
-            zip(self._monitor.inputs, self._tracks, strict=True)
+        for side, (source, tracker) in enumerate(
+            zip(self._monitor.inputs, self._trackers, strict=True)
         ):
             if source.stream != stream:
                 continue
             # A filter's verdict is an estimate, so the value itself is wanted too.
-            values = [Key(each.paths) for each in source.operands if isinstance(each, Membership)]
+            values = [Key(each.paths) for each in source.operands if isinstance(each, InFilter)]
             source = source._replace(operands=(*source.operands, *values))
             for span in records.batch.spans:
-                track.cursors.setdefault(span.partition, Cursor(span.start))
-            claim = track.claim(records.batch, {}, {})
-            track.advance(claim)
-            occasion = Occasion(records, side, self._clock, track, claim, Counter(), [])
-            for slot, feed in self._by_group(select(occasion, source, by, self._filters)):
+                tracker.cursors.setdefault(span.partition, Cursor(span.start))
+            uncounted = tracker.uncounted(records.batch, {}, {})
+            tracker.advance(uncounted)
+            context = BatchContext(records, side, self._clock, tracker, uncounted, Counter(), [])
+            for slot, feed in self._by_group(select(context, source, by, self._filters)):
                 for window, answer in self._answers[slot].items():
                     if len(inside := feed.skip(~self._within(window, feed, later), None)):
                         answer.add(inside)

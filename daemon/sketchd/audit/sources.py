@@ -7,11 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from sketchd.engine import placement, replay
-from sketchd.engine.offline import Offline
+from sketchd.engine import start_offsets
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
+from sketchd.pipeline import replay
+from sketchd.pipeline.offline import Offline
 
 _PATIENCE_SECONDS = 60
 
@@ -47,9 +48,9 @@ class Topics:
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._topics: placement.Topics = {}
-        self._starts: dict[str, placement.Offsets] = {}
-        self._ends: placement.Offsets = {}
+        self._topics: start_offsets.Topics = {}
+        self._starts: dict[str, start_offsets.Offsets] = {}
+        self._ends: start_offsets.Offsets = {}
         self.size: int | None = None
 
     async def locate(self, offline: Offline) -> None:
@@ -58,12 +59,12 @@ class Topics:
         self._topics = topics = await self._cluster.describe(wanted)
         if missing := sorted(wanted - topics.keys()):
             raise SketchdError(f"the topic {missing[0]} does not exist")
-        starts = placement.follow(pipeline, topics)
-        found = await placement.survey(self._cluster, topics, starts)
-        placement.place(pipeline, topics, starts, found)
+        starts = start_offsets.follow(pipeline, topics)
+        found = await start_offsets.survey(self._cluster, topics, starts)
+        start_offsets.place(pipeline, topics, starts, found)
         self._ends = found.ends
         for stream in pipeline.plan.topics:
-            front, rear = placement.fronts(pipeline, stream, topics)
+            front, rear = start_offsets.fronts(pipeline, stream, topics)
             self._starts[stream] = {**front, **rear}
         spans = [each for starts_ in self._starts.values() for each in starts_.items()]
         self.size = sum(max(self._ends[partition] - start, 0) for partition, start in spans)
@@ -91,7 +92,7 @@ class Topics:
 
 
 def _until(batch: RawBatch, ends: Mapping[Partition, int]) -> RawBatch:
-    """The batch with its spans cut at ``ends``. No track takes a row outside every span."""
+    """The batch with its spans cut at ``ends``. No tracker takes a row outside every span."""
     spans = []
     for span in batch.spans:
         end = max(min(span.end, ends.get(span.partition, 0)), span.start)

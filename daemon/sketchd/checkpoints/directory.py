@@ -25,7 +25,7 @@ class Directory:
         self._lock: int | None = None
 
     def lock(self) -> None:
-        """Claim the directory until ``unlock``, or until the process dies."""
+        """Uncounted the directory until ``unlock``, or until the process dies."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(self.path / "lock", os.O_RDWR | os.O_CREAT, 0o644)

@@ -19,7 +19,7 @@ from crc32c import crc32c
 
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.groups import Group
-from sketchd.monitors.progress import Track
+from sketchd.monitors.offsets import OffsetTracker
 from sketchd.monitors.shard import Installed, Shard, StreamState
 from sketchd.monitors.state import MonitorState
 
@@ -39,8 +39,8 @@ class ForeignCheckpoint(ValueError):
     """The bytes are whole, but this release cannot read them."""
 
 
-class _Stream(msgspec.Struct):
-    track: Track
+class _Stream(msgspec.Struct, rename={"tracker": "track"}):
+    tracker: OffsetTracker
     rejected: dict[str, int]
     lost: dict[str, int]
 
@@ -53,10 +53,10 @@ class Header(msgspec.Struct):
     monitors: int
 
 
-class _Monitor(msgspec.Struct):
+class _Monitor(msgspec.Struct, rename={"trackers": "tracks"}):
     name: str
     fingerprint: str
-    tracks: list[Track]
+    trackers: list[OffsetTracker]
     skipped: dict[str, int]
     shared: bytes | None
     groups: int
@@ -67,7 +67,7 @@ class _Group(msgspec.Struct, array_like=True):
     labels: tuple[str, ...]
     counters: dict[str, int | float]
     newest: int
-    shadow: int
+    in_other_until: int
     timeline: bytes | None
 
 
@@ -90,19 +90,21 @@ def _pieces(shard: Shard, written: int) -> Iterator[bytes]:
 
 def _frames(shard: Shard, written: int) -> Iterator[msgspec.Struct]:
     streams = {
-        name: _Stream(stream.track, dict(stream.rejected), dict(stream.lost))
+        name: _Stream(stream.tracker, dict(stream.rejected), dict(stream.lost))
         for name, stream in shard.streams.items()
     }
     yield Header(shard.number, shard.count, written, streams, len(shard.monitors))
     for name, state in shard.monitors.items():
         groups, skipped = state.groups.all, dict(state.skipped)
         yield _Monitor(
-            name, state.fingerprint, state.tracks, skipped, _stored(state.shared), len(groups)
+            name, state.fingerprint, state.trackers, skipped, _stored(state.shared), len(groups)
         )
         for group in groups:
             counters: dict[str, int | float] = dict(group.counters)
             timeline = _stored(group.timeline)
-            yield _Group(group.key, group.labels, counters, group.newest, group.shadow, timeline)
+            yield _Group(
+                group.key, group.labels, counters, group.newest, group.in_other_until, timeline
+            )
 
 
 def _stored(summary: Any) -> bytes | None:
@@ -133,7 +135,7 @@ class Checkpoint:
         shard = Shard(header.shard, header.shards)
         for name, stream in header.streams.items():
             shard.streams[name] = StreamState(
-                stream.track, Counter(stream.rejected), Counter(stream.lost)
+                stream.tracker, Counter(stream.rejected), Counter(stream.lost)
             )
         for _ in range(header.monitors):
             stored = frames.read(_Monitor)
@@ -152,10 +154,10 @@ class Checkpoint:
 
 def _restore(monitor: Monitor[Any], stored: _Monitor, groups: Iterator[_Group]) -> MonitorState:
     state = MonitorState(monitor, stored.fingerprint)
-    shape = len(state.tracks), state.shared is None
-    if (len(stored.tracks), stored.shared is None) != shape or stored.groups < 1:
+    shape = len(state.trackers), state.shared is None
+    if (len(stored.trackers), stored.shared is None) != shape or stored.groups < 1:
         raise ValueError("it is not of this monitor's type")
-    state.tracks, state.skipped = stored.tracks, Counter(stored.skipped)
+    state.trackers, state.skipped = stored.trackers, Counter(stored.skipped)
     if stored.shared is not None:
         state.shared = monitor.load_shared(stored.shared)
     model, restored = state.groups.rest, []
@@ -168,7 +170,9 @@ def _restore(monitor: Monitor[Any], stored: _Monitor, groups: Iterator[_Group]) 
         timeline = None if group.timeline is None else monitor.load_timeline(group.timeline)
         counters: Counter[str] = Counter(group.counters)
         key = group.key % 2**64
-        restored.append(Group(key, group.labels, timeline, counters, group.newest, group.shadow))
+        restored.append(
+            Group(key, group.labels, timeline, counters, group.newest, group.in_other_until)
+        )
     state.groups.restore(restored)
     return state
 

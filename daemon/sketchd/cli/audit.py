@@ -33,7 +33,7 @@ def audit(
     from sketchd.audit import passes
     from sketchd.audit.output import as_json, print_table
     from sketchd.config.loader import load
-    from sketchd.engine.replay import files_by_stream
+    from sketchd.pipeline.replay import files_by_stream
 
     settings = load(config)
     sources = files_by_stream(settings, files or [])

@@ -5,9 +5,9 @@ from sketchd.cli.arguments import ConfigFile
 def check(config: ConfigFile) -> None:
     """Validate a configuration, and print each monitor's error, memory and series at worst."""
     from sketchd.config.loader import load
-    from sketchd.engine.footprint import footprint
-    from sketchd.engine.plan import Plan
     from sketchd.monitors.state import max_state_bytes
+    from sketchd.pipeline.footprint import footprint
+    from sketchd.pipeline.plan import Plan
 
     plan = Plan(load(config))
     monitors, checkpoint = plan.monitors, plan.config.checkpoint

@@ -17,7 +17,7 @@ def dashboard(
     """Print a Grafana dashboard, with panels for each monitor."""
     from sketchd.config.loader import load
     from sketchd.dashboard.boards import for_monitors, general
-    from sketchd.engine.plan import Plan
+    from sketchd.pipeline.plan import Plan
 
     if config is None:
         print(general(), end="")

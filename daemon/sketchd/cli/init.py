@@ -39,12 +39,12 @@ def init(
     from pydantic import TypeAdapter, ValidationError
 
     from sketchd.config.loader import parse
-    from sketchd.engine.pipeline import wall_time
+    from sketchd.init.connection import from_file, from_options
+    from sketchd.init.detection import detect
+    from sketchd.init.sampling import sample_file, sample_topic
+    from sketchd.init.writing import write
+    from sketchd.pipeline.pipeline import wall_time
     from sketchd.records.settings import Topic
-    from sketchd.starter.connection import from_file, from_options
-    from sketchd.starter.detection import detect
-    from sketchd.starter.sampling import sample_file, sample_topic
-    from sketchd.starter.writing import write
 
     if topic is None and file is None:
         raise UsageError("say what to sample: --topic NAME or --file PATH")

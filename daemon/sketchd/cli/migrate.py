@@ -13,7 +13,7 @@ def migrate(
 ) -> None:
     """Copy the state to another checkpoint directory, topic or number of shards."""
     from sketchd.config.loader import load
-    from sketchd.engine.plan import Plan
+    from sketchd.pipeline.plan import Plan
     from sketchd.replicas import migration
 
     before, after = load(old), Plan(load(new))

@@ -29,11 +29,11 @@ def replay(
     """Run the monitors over files, with windows that end at the newest event."""
     from sketchd.cli.tables import print_snapshot
     from sketchd.config.loader import load
-    from sketchd.engine import replay
-    from sketchd.engine.offline import Offline
-    from sketchd.engine.plan import Plan
+    from sketchd.metrics.exposition import render
+    from sketchd.pipeline import replay
+    from sketchd.pipeline.offline import Offline
+    from sketchd.pipeline.plan import Plan
     from sketchd.serve.api import as_json
-    from sketchd.serve.exposition import render
 
     settings = replay.for_files(load(config))
     sources = replay.files_by_stream(settings, files)
@@ -47,7 +47,7 @@ def replay(
     else:
         print_snapshot(snapshot)
     for name, stream in offline.pipeline.shards[0].streams.items():
-        if 0 < stream.track.position == stream.rejected.total():
+        if 0 < stream.tracker.position == stream.rejected.total():
             cause = next(
                 each.cause for each in reversed(snapshot.rejections) if each.stream == name
             )

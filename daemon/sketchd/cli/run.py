@@ -25,9 +25,9 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
     from sketchd.config.loader import load
+    from sketchd.daemon import Daemon
     from sketchd.engine.allocation import tune_allocation
-    from sketchd.engine.daemon import Daemon
-    from sketchd.engine.plan import Plan
+    from sketchd.pipeline.plan import Plan
 
     tune_allocation()
     asyncio.run(Daemon(config, Plan(load(config)), role).run_until_signalled())

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 
 from sketchd import terminal
-from sketchd.monitors.series import Sample
-from sketchd.serve import health
-from sketchd.serve.snapshot import Snapshot
+from sketchd.metrics import health
+from sketchd.metrics.series import Sample
+from sketchd.metrics.snapshot import Snapshot
 
 _TOTALS = (health.RECORDS, health.REJECTED, health.SKIPPED)
 _DETAIL_CHARACTERS = 300

@@ -12,7 +12,7 @@ from sketchd.checkpoints.settings import CheckpointSettings
 from sketchd.kafka.settings import KafkaSettings
 from sketchd.monitors.catalogue import MONITOR_TYPES
 from sketchd.monitors.references import declare
-from sketchd.monitors.settings import MonitorSettings, Surroundings
+from sketchd.monitors.settings import MonitorContext, MonitorSettings
 from sketchd.records.settings import StreamSettings
 from sketchd.serve.settings import HttpSettings
 from sketchd.settings import SettingError, SettingErrors, Settings
@@ -55,12 +55,14 @@ class Config(Settings):
     def topics(self) -> dict[str, tuple[str, ...]]:
         return {name: tuple(stream.topics) or (name,) for name, stream in self.streams.items()}
 
-    def surroundings(self, monitor: MonitorSettings) -> Surroundings:
+    def context(self, monitor: MonitorSettings) -> MonitorContext:
         named = set(monitor.streams)
         streams = [each for name, each in self.streams.items() if named & {name, None}]
         ahead = max((stream.max_future for stream in streams), default=0)
         max_future = 0 if self.clock == "event" else ahead
-        return Surroundings(self.topics, self.checkpoint.shards, max_future, self.checkpoint.topic)
+        return MonitorContext(
+            self.topics, self.checkpoint.shards, max_future, self.checkpoint.topic
+        )
 
     @property
     def files(self) -> list[Path]:
@@ -73,11 +75,11 @@ class Config(Settings):
         return document
 
     @model_validator(mode="after")
-    def _check_surroundings(self) -> Self:
+    def _check_context(self) -> Self:
         errors = []
         for name, monitor in self.monitors.items():
             try:
-                monitor.check(self.surroundings(monitor))
+                monitor.check(self.context(monitor))
             except SettingError as error:
                 errors.append(SettingError(str(error), "monitors", name, *error.key))
         if errors:

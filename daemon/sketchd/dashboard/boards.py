@@ -19,9 +19,9 @@ from sketchd.dashboard import health
 from sketchd.dashboard.charts import DATA_SOURCE, Panel
 from sketchd.dashboard.monitors import Subject, panels
 from sketchd.dashboard.queries import Scope, selector
+from sketchd.metrics.health import MONITOR_INFO
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.catalogue import MONITOR_TYPES, type_name
-from sketchd.serve.health import MONITOR_INFO
 
 _WIDTH, _HEIGHT = 24, 8
 _OPEN_TYPES = ("distinct", "top", "count", "bloom")
@@ -30,7 +30,7 @@ _OPEN_TYPES = ("distinct", "top", "count", "bloom")
 def for_monitors(title: str, monitors: Mapping[str, Monitor[Any]]) -> str:
     # Importing it again replaces the dashboard of that title.
     uid = f"sketchd-{hashlib.sha256(title.encode()).hexdigest()[:12]}"
-    replicated = any(monitor.surroundings.state_topic for monitor in monitors.values())
+    replicated = any(monitor.context.state_topic for monitor in monitors.values())
     board = _Board(title, uid, [health.shards()] if replicated else [])
     for name, monitor in monitors.items():
         settings = monitor.settings

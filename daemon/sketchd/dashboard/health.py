@@ -3,8 +3,8 @@
 from sketchd.dashboard import charts
 from sketchd.dashboard.charts import Panel, Query
 from sketchd.dashboard.queries import legend, most_by, rate, selector
-from sketchd.monitors.series import Family
-from sketchd.serve import health
+from sketchd.metrics import health
+from sketchd.metrics.series import Family
 
 
 def figures() -> list[Panel]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sketchd.dashboard import charts
 from sketchd.dashboard.charts import Band, Panel, Query
 from sketchd.dashboard.queries import Scope
-from sketchd.monitors.series import Family
+from sketchd.metrics.series import Family
 
 _BANDED_SERIES = 5
 _NOTABLE_RESULTS = {

@@ -6,7 +6,7 @@ Every replica serves the whole stream's values, so a query takes their maximum a
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sketchd.monitors.series import Family
+from sketchd.metrics.series import Family
 
 
 def selector(name: str, *matchers: str) -> str:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from sketchd.demo.shop import SPAM_DOMAINS, Event
-from sketchd.monitors.series import Sample
-from sketchd.serve.snapshot import Snapshot
+from sketchd.metrics.series import Sample
+from sketchd.metrics.snapshot import Snapshot
 from sketchd.settings import MINUTE
 
 WINDOW = MINUTE

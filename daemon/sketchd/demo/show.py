@@ -16,15 +16,15 @@ from rich.text import Text
 
 from sketchd import terminal
 from sketchd.config.loader import load
+from sketchd.daemon import Daemon
 from sketchd.demo.brokers import embedded_broker, sender
 from sketchd.demo.exact import WINDOW, Comparison, Exact
 from sketchd.demo.shop import TOPIC, Shop
-from sketchd.engine.daemon import Daemon
-from sketchd.engine.pipeline import wall_time
-from sketchd.engine.plan import Plan
-from sketchd.serve import health
+from sketchd.metrics import health
+from sketchd.metrics.snapshot import Snapshot
+from sketchd.pipeline.pipeline import wall_time
+from sketchd.pipeline.plan import Plan
 from sketchd.serve.settings import HttpSettings, split_address
-from sketchd.serve.snapshot import Snapshot
 from sketchd.settings import SECOND
 
 _PIPED_EVERY = 10 * SECOND

@@ -11,13 +11,13 @@ import structlog
 from sketchd.checkpoints.format import encode
 from sketchd.engine.allocation import release_free_memory
 from sketchd.engine.outbox import Outbox
-from sketchd.engine.pipeline import Pipeline
+from sketchd.engine.state_thread import StateThread
 from sketchd.engine.store import Emptied, Store, Superseded
-from sketchd.engine.worker import Worker
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
 from sketchd.monitors.shard import Shard
+from sketchd.pipeline.pipeline import Pipeline
 
 log = structlog.get_logger()
 
@@ -30,10 +30,15 @@ _FAILURES_WORTH_A_WARNING = 3
 
 class Checkpointer:
     def __init__(
-        self, pipeline: Pipeline, worker: Worker, outbox: Outbox, cluster: Cluster, store: Store
+        self,
+        pipeline: Pipeline,
+        state_thread: StateThread,
+        outbox: Outbox,
+        cluster: Cluster,
+        store: Store,
     ) -> None:
         self._pipeline = pipeline
-        self._worker = worker
+        self._state_thread = state_thread
         self._outbox = outbox
         self._cluster = cluster
         self._store = store
@@ -51,7 +56,7 @@ class Checkpointer:
                 await asyncio.sleep(min(left, 2))
             await self.checkpoint()
             await self.commit()
-            await self._worker.call(release_free_memory)
+            await self._state_thread.call(release_free_memory)
 
     @property
     def _interval(self) -> float:
@@ -103,7 +108,7 @@ class Checkpointer:
     async def _save(self, number: int) -> None:
         """After a failure, the next checkpoint is a whole one."""
         now, saved = self._pipeline.wall(), self._saved_changes.pop(number, None)
-        shard = await self._worker.call(self._freeze, number, saved)
+        shard = await self._state_thread.call(self._freeze, number, saved)
         if shard.changes == saved:
             await self._store.renew(shard, now)
         else:
@@ -123,11 +128,11 @@ class Checkpointer:
             raise SketchdError("Kafka has not acknowledged the forwarded records") from None
         pieces: list[bytes] = []
         coming = encode(shard, now)
-        while more := await self._worker.call(_some, coming):
+        while more := await self._state_thread.call(_some, coming):
             pieces += more
         await self._store.save(shard, now, pieces)
         for stream in shard.streams.values():
-            self._uncommitted |= {each: at.offset for each, at in stream.track.cursors.items()}
+            self._uncommitted |= {each: at.offset for each, at in stream.tracker.cursors.items()}
         log.debug("saved a checkpoint", shard=shard.number, bytes=sum(map(len, pieces)))
 
     async def commit(self) -> None:

@@ -10,13 +10,13 @@ from contextlib import asynccontextmanager, suppress
 
 import structlog
 
-from sketchd.engine import placement
+from sketchd.engine import start_offsets
 from sketchd.engine.outbox import Outbox
-from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.placement import Offsets, Topics
-from sketchd.engine.worker import Worker
+from sketchd.engine.start_offsets import Offsets, Topics
+from sketchd.engine.state_thread import StateThread
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable, Reader
 from sketchd.kafka.network import stop
+from sketchd.pipeline.pipeline import Pipeline
 
 log = structlog.get_logger()
 
@@ -29,13 +29,13 @@ class Consumer:
         self,
         cluster: Cluster,
         pipeline: Pipeline,
-        worker: Worker,
+        state_thread: StateThread,
         outbox: Outbox,
         checkpoint: Callable[[], Awaitable[object]],
     ) -> None:
         self._cluster = cluster
         self._pipeline = pipeline
-        self._worker = worker
+        self._state_thread = state_thread
         self._outbox = outbox
         self._checkpoint = checkpoint
         self._task: asyncio.Task[None] | None = None
@@ -69,7 +69,9 @@ class Consumer:
                 await asyncio.sleep(_POLL_SECONDS)
 
     async def _read_front(self, stream: str, topics: Topics) -> None:
-        front, _ = await self._worker.call(placement.fronts, self._pipeline, stream, topics)
+        front, _ = await self._state_thread.call(
+            start_offsets.fronts, self._pipeline, stream, topics
+        )
         async with self._reader() as reader:
             reader.assign(front, topics)
             while front:
@@ -79,7 +81,9 @@ class Consumer:
         """Read for the monitors that lie behind the front, until they have joined it."""
         async with self._reader() as reader:
             while True:
-                _, rear = await self._worker.call(placement.fronts, self._pipeline, stream, topics)
+                _, rear = await self._state_thread.call(
+                    start_offsets.fronts, self._pipeline, stream, topics
+                )
                 if not rear:
                     return
                 if rear.keys() != reader.positions.keys():
@@ -89,7 +93,7 @@ class Consumer:
     async def _count(self, stream: str, reader: Reader) -> None:
         for batch in await reader.read():
             await self._pipeline.plan.decoders[stream].prepare(batch)
-            await self._worker.call(self._pipeline.count, stream, batch, dict(reader.ends))
+            await self._state_thread.call(self._pipeline.count, stream, batch, dict(reader.ends))
             await self._outbox.send()
 
     @asynccontextmanager
@@ -112,29 +116,29 @@ class Consumer:
         return topics
 
     async def _place(self, topics: Topics) -> bool:
-        """Give every track its cursors. If Kafka cannot say where, the rest are read meanwhile."""
-        starts = await self._worker.call(placement.follow, self._pipeline, topics)
+        """Give every tracker its cursors. If Kafka cannot say where, read the rest meanwhile."""
+        starts = await self._state_thread.call(start_offsets.follow, self._pipeline, topics)
         try:
-            found = await placement.survey(self._cluster, topics, starts)
+            found = await start_offsets.survey(self._cluster, topics, starts)
         except KafkaUnavailable:
             return False
         self._starts_unsaved |= bool(starts)
-        await self._worker.call(placement.place, self._pipeline, topics, starts, found)
+        await self._state_thread.call(start_offsets.place, self._pipeline, topics, starts, found)
         if self._starts_unsaved:
             # Before anything is read or called ready: after a crash, a later start would be chosen.
             await self._checkpoint()
             self._starts_unsaved = False
-        await self._worker.call(placement.aim, self._pipeline, found.ends)
+        await self._state_thread.call(start_offsets.aim, self._pipeline, found.ends)
         self.backlog = found.ends if self.backlog is None else self.backlog
         return True
 
     async def _watch(self, topics: Topics, placed: bool) -> None:
         """Keep the logs' ends fresh, and return when the readers must start again."""
-        pipeline, call = self._pipeline, self._worker.call
+        pipeline, call = self._pipeline, self._state_thread.call
         while True:
             time, ends = pipeline.wall(), {}
             with suppress(KafkaUnavailable):
-                ends = await self._cluster.log_ends(placement.partitions_of(topics))
+                ends = await self._cluster.log_ends(start_offsets.partitions_of(topics))
                 self.backlog = ends if self.backlog is None else self.backlog
                 await call(pipeline.observe, ends, time)
             if not self._cluster.up:
@@ -148,7 +152,10 @@ class Consumer:
                     return
                 if overrun := {each for reader in self._readers for each in reader.overrun}:
                     await call(
-                        placement.rewind, pipeline, topics, await self._cluster.log_ends(overrun)
+                        start_offsets.rewind,
+                        pipeline,
+                        topics,
+                        await self._cluster.log_ends(overrun),
                     )
                     self.backlog = None
                     return

@@ -9,8 +9,8 @@ import structlog
 
 from sketchd.config import loader
 from sketchd.config.model import Config
-from sketchd.engine.plan import Plan, Stamp, stamp
 from sketchd.errors import UsageError
+from sketchd.pipeline.plan import Plan, Stamp, stamp
 
 log = structlog.get_logger()
 

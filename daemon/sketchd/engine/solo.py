@@ -9,21 +9,21 @@ import structlog
 from sketchd.checkpoints.directory import Directory
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
-from sketchd.engine.outlook import Outlook
-from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.worker import Worker
+from sketchd.engine.state_thread import StateThread
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster
 from sketchd.monitors.shard import Shard
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.served_state import ServedState
 
 log = structlog.get_logger()
 
 
 class Solo:
-    def __init__(self, pipeline: Pipeline, worker: Worker, cluster: Cluster) -> None:
+    def __init__(self, pipeline: Pipeline, state_thread: StateThread, cluster: Cluster) -> None:
         self._pipeline = pipeline
-        self._worker = worker
+        self._state_thread = state_thread
         self._cluster = cluster
         self._directory = Directory(pipeline.plan.config.checkpoint.directory)
 
@@ -31,8 +31,8 @@ class Solo:
     async def opened(self, consumer: Consumer, checkpointer: Checkpointer) -> AsyncIterator[None]:
         self._directory.lock()
         try:
-            shard, checkpointer.last_success = await self._worker.call(self._restore)
-            await self._worker.call(self._pipeline.adopt, shard)
+            shard, checkpointer.last_success = await self._state_thread.call(self._restore)
+            await self._state_thread.call(self._pipeline.adopt, shard)
             yield
         finally:
             self._directory.unlock()
@@ -64,5 +64,5 @@ class Solo:
     async def commit(self, offsets: Mapping[Partition, int]) -> None:
         await self._cluster.commit(offsets)
 
-    def outlook(self) -> Outlook:
-        return Outlook.of(self._pipeline)
+    def served_state(self) -> ServedState:
+        return ServedState.of(self._pipeline)

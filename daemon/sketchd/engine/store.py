@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import TYPE_CHECKING, Protocol
 
-from sketchd.engine.outlook import Outlook
 from sketchd.kafka.batch import Partition
 from sketchd.monitors.shard import Shard
+from sketchd.pipeline.served_state import ServedState
 
 if TYPE_CHECKING:
     from sketchd.engine.checkpointer import Checkpointer
@@ -41,5 +41,5 @@ class Store(Protocol):
     async def commit(self, offsets: Mapping[Partition, int]) -> None:
         """Tell lag tools of saved offsets, or raise KafkaUnavailable."""
 
-    def outlook(self) -> Outlook:
+    def served_state(self) -> ServedState:
         """What there is to serve. Call it on the worker thread."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsketch._arrays import Bytes, Ints
+from sketchd.arrays import Bytes, Ints
 
 ABSENT = -1
 """The start and the end of a null key or value."""

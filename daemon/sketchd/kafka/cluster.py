@@ -4,15 +4,15 @@ import asyncio
 import weakref
 from collections.abc import Callable, Iterable, Mapping
 
-from sketchd.kafka.assignment import TopicInfo
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import Network
 from sketchd.kafka.offsets import END, START, list_offsets
-from sketchd.kafka.producer import Producer
-from sketchd.kafka.reader import Reader
+from sketchd.kafka.read.assignment import TopicInfo
+from sketchd.kafka.read.reader import Reader
 from sketchd.kafka.security import client_options
 from sketchd.kafka.settings import KafkaSettings
+from sketchd.kafka.write.producer import Producer
 
 __all__ = ["Cluster", "KafkaUnavailable", "Producer", "Reader", "TopicInfo", "client_options"]
 

@@ -9,7 +9,7 @@ import structlog
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain, explain_code
-from sketchd.kafka.internals import Address, Connection, TopicMetadata
+from sketchd.kafka.protocol.internals import Address, Connection, TopicMetadata
 from sketchd.kafka.security import client_options
 from sketchd.kafka.settings import KafkaSettings
 

@@ -7,8 +7,8 @@ from functools import partial
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
-from sketchd.kafka.internals import Address, Connection
 from sketchd.kafka.network import PATIENCE, Network
+from sketchd.kafka.protocol.internals import Address, Connection
 
 END, START = -1, -2
 NO_LEADER = 5

@@ -1,5 +1,5 @@
+from sketchd.arrays import Hashes, Ints
 from sketchd.records.columns import Column
-from streamsketch._arrays import Hashes, Ints
 
 class SlotIndex:
     def __init__(self, hashes: Hashes) -> None: ...

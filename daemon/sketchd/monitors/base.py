@@ -9,14 +9,14 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from sketchd.arrays import Ints
+from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.feed import Cell, Feed
 from sketchd.monitors.groups import Group, Summary, Timeline
 from sketchd.monitors.inputs import Input, Operand
-from sketchd.monitors.series import Family, Sample
-from sketchd.monitors.settings import MonitorSettings, Surroundings
+from sketchd.monitors.settings import MonitorContext, MonitorSettings
 from sketchd.monitors.views import GroupView, MonitorView
 from streamsketch import BloomFilter, Sketch
-from streamsketch._arrays import Ints
 
 SettingsT = TypeVar("SettingsT", bound=MonitorSettings)
 
@@ -38,10 +38,10 @@ class Monitor(ABC, Generic[SettingsT]):
     filter: BloomFilter | None = None
     """A filter that other monitors' ``where`` may name."""
 
-    def __init__(self, name: str, settings: SettingsT, surroundings: Surroundings) -> None:
+    def __init__(self, name: str, settings: SettingsT, context: MonitorContext) -> None:
         self.name = name
         self.settings = settings
-        self.surroundings = surroundings
+        self.context = context
 
     # What it reads.
 
@@ -51,7 +51,7 @@ class Monitor(ABC, Generic[SettingsT]):
 
     @cached_property
     def inputs(self) -> tuple[Input, ...]:
-        stream = self.surroundings.stream(self.settings.stream)
+        stream = self.context.stream(self.settings.stream)
         return (Input(stream, self.settings.where, self.operands()),)
 
     # What it stores.

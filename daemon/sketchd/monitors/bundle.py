@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import msgspec
 
+from sketchd.sketch_internals import shallow_copy
 from streamsketch import Sketch
-from streamsketch._copying import shallow_copy
 
 
 class Bundle:

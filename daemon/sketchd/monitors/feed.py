@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sketchd.arrays import Ints, Mask
 from sketchd.kafka.batch import RawBatch
-from sketchd.monitors.inputs import Filters, Input, Reading
-from sketchd.monitors.progress import Claim, Clock, Track
+from sketchd.monitors.inputs import Filters, Input, OperandValues
+from sketchd.monitors.offsets import Clock, OffsetTracker, Uncounted
 from sketchd.records.columns import Column, Kind
 from sketchd.records.records import Records
 from streamsketch import Items
-from streamsketch._arrays import Ints, Mask
 
 
 class Parcel(NamedTuple):
@@ -27,15 +27,15 @@ class Parcel(NamedTuple):
 
 
 @dataclass(slots=True)
-class Occasion:
+class BatchContext:
     """One batch, as offered to one input of one monitor."""
 
     records: Records
     side: int
     """Which of the monitor's inputs this is."""
     clock: Clock
-    track: Track
-    claim: Claim
+    tracker: OffsetTracker
+    uncounted: Uncounted
     skipped: Counter[str]
     outbox: list[Parcel]
     """What is put here is acknowledged by Kafka before the next checkpoint."""
@@ -45,7 +45,7 @@ class Occasion:
 class Feed:
     """Updates in parallel arrays. A record makes one, or one for each element of a ``[*]``."""
 
-    occasion: Occasion
+    context: BatchContext
     values: tuple[Any, ...]
     """Items or an array for each operand."""
     rows: Ints
@@ -58,11 +58,11 @@ class Feed:
 
     @property
     def records(self) -> Records:
-        return self.occasion.records
+        return self.context.records
 
     def take(self, index: Ints) -> Feed:
         return Feed(
-            self.occasion,
+            self.context,
             tuple(values[index] for values in self.values),
             self.rows[index],
             self.times[index],
@@ -75,7 +75,7 @@ class Feed:
         if count == 0:
             return self
         if reason is not None:
-            self.occasion.skipped[reason] += count
+            self.context.skipped[reason] += count
         return self.take(np.flatnonzero(~unwanted))
 
     def with_values(self, *values: Any) -> Feed:
@@ -98,11 +98,11 @@ class Cell:
 
     @property
     def side(self) -> int:
-        return self.feed.occasion.side
+        return self.feed.context.side
 
     @property
     def clock(self) -> Clock:
-        return self.feed.occasion.clock
+        return self.feed.context.clock
 
     @property
     def times(self) -> Ints:
@@ -118,14 +118,14 @@ class Cell:
     @property
     def positions(self) -> Ints:
         """Each update's record's place in the stream, on the scale of ``clock.position``."""
-        occasion = self.feed.occasion
-        return occasion.track.positions(occasion.claim, self.rows)
+        context = self.feed.context
+        return context.tracker.positions(context.uncounted, self.rows)
 
 
-def select(occasion: Occasion, source: Input, by: Sequence[str], filters: Filters) -> Feed:
-    records = occasion.records
+def select(context: BatchContext, source: Input, by: Sequence[str], filters: Filters) -> Feed:
+    records = context.records
     accepted = None if records.rejections is None else records.rejections == 0
-    wanted = _both(_both(occasion.claim.rows, accepted), records.matches(source.where, filters))
+    wanted = _both(_both(context.uncounted.rows, accepted), records.matches(source.where, filters))
     readings = [operand.read(records, filters) for operand in source.operands]
     labels = [records.column(path) for path in by]
     for column in labels:
@@ -135,16 +135,16 @@ def select(occasion: Occasion, source: Input, by: Sequence[str], filters: Filter
     if any(column.rows is not None for column in columns):
         rows = _update_rows(columns, len(records))
         readings = [_spread(reading, rows) for reading in readings]
-        labels = [_spread(Reading(column, column.items), rows).column for column in labels]
+        labels = [_spread(OperandValues(column, column.items), rows).column for column in labels]
         wanted = None if wanted is None else wanted[rows]
         times = records.times[rows]
     else:
         rows, times = records.rows, records.times
 
     for reading in readings:
-        wanted = _without_faults(reading, wanted, occasion.skipped)
+        wanted = _without_faults(reading, wanted, context.skipped)
     values = tuple(reading.values for reading in readings)
-    feed = Feed(occasion, values, rows, times, tuple(column.items for column in labels))
+    feed = Feed(context, values, rows, times, tuple(column.items for column in labels))
     return feed if wanted is None else feed.take(np.flatnonzero(wanted))
 
 
@@ -154,7 +154,9 @@ def _both(first: Mask | None, second: Mask | None) -> Mask | None:
     return first & second
 
 
-def _without_faults(reading: Reading, wanted: Mask | None, skipped: Counter[str]) -> Mask | None:
+def _without_faults(
+    reading: OperandValues, wanted: Mask | None, skipped: Counter[str]
+) -> Mask | None:
     kinds, faults = reading.column.kinds, reading.faults
     if np.count_nonzero(kinds):
         missing, composite = kinds == Kind.MISSING.value, kinds == Kind.COMPOSITE.value
@@ -175,7 +177,7 @@ def _update_rows(columns: Sequence[Column], size: int) -> Ints:
     return np.repeat(np.arange(size), counts)
 
 
-def _spread(reading: Reading, rows: Ints) -> Reading:
+def _spread(reading: OperandValues, rows: Ints) -> OperandValues:
     """Give each update its record's value, or its array's element of the same rank."""
     column = reading.column
     if column.rows is None:
@@ -191,4 +193,4 @@ def _spread(reading: Reading, rows: Ints) -> Reading:
     items = Items._trusted(items.data, items.starts, np.where(absent, items.starts, items.ends))
     kinds = np.where(absent, np.uint8(Kind.MISSING), column.kinds[index])
     faults = tuple((reason, faulty[index]) for reason, faulty in reading.faults)
-    return Reading(Column(items, kinds), reading.values[index], faults)
+    return OperandValues(Column(items, kinds), reading.values[index], faults)

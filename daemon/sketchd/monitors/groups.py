@@ -11,13 +11,13 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from sketchd.arrays import Hashes, Ints
 from sketchd.monitors._cells import SlotIndex, order_by, runs_of, segments_of
 from sketchd.monitors.feed import Cell, Feed
-from sketchd.monitors.progress import NEVER, Clock
+from sketchd.monitors.offsets import NEVER, Clock
 from sketchd.settings import HOUR
+from sketchd.sketch_internals import reseed
 from streamsketch import Items
-from streamsketch._arrays import Hashes, Ints
-from streamsketch._hash import reseed
 
 OTHER = "__other__"
 LABEL_BYTES = 256
@@ -57,7 +57,7 @@ class Group:
     """The monitor's Timeline, or None if it has no windows."""
     counters: Counter[str] = field(default_factory=Counter)
     newest: int = NEVER
-    shadow: int = NEVER
+    in_other_until: int = NEVER
     """Up to this event time, some of the group's records may be in ``__other__``."""
 
     def is_live(self, clock: Clock) -> bool:
@@ -100,7 +100,7 @@ class Groups:
     ) -> Iterator[tuple[Group, Cell]]:
         """Cut a feed by group, and at the ``edges`` between two times. Cells keep their order."""
         oldest, newest = int(feed.times.min()), int(feed.times.max())
-        cuts = edges(feed.occasion.clock.now, oldest, newest)
+        cuts = edges(feed.context.clock.now, oldest, newest)
         if not feed.labels and not len(cuts):
             self.rest.newest = max(self.rest.newest, newest)
             yield self.rest, Cell(feed, feed.values, None, slice(None), len(feed), oldest, newest)
@@ -124,8 +124,9 @@ class Groups:
         mine = {group.key: group for group in self.all[1:]}
         theirs = {group.key: group for group in other.all[1:]}
         for key, group in mine.items():
-            group.shadow = max(
-                group.shadow, theirs[key].shadow if key in theirs else other.rest.newest
+            group.in_other_until = max(
+                group.in_other_until,
+                theirs[key].in_other_until if key in theirs else other.rest.newest,
             )
         overflowed_until = self.rest.newest
         self.rest.absorb(other.rest)
@@ -133,7 +134,11 @@ class Groups:
             if key in mine:
                 mine[key].absorb(group)
             elif len(self.all) < self._limit:
-                self.all.append(replace(group.copy(), shadow=max(group.shadow, overflowed_until)))
+                self.all.append(
+                    replace(
+                        group.copy(), in_other_until=max(group.in_other_until, overflowed_until)
+                    )
+                )
             else:
                 self.rest.absorb(group)
         self._index = None
@@ -152,7 +157,7 @@ class Groups:
 
     def _admit(self, feed: Feed, keys: Hashes, slots: Ints) -> bool:
         """Give free slots, and then those of the longest dead groups, to the first newcomers."""
-        clock = feed.occasion.clock
+        clock = feed.context.clock
         unused = np.flatnonzero(np.bincount(slots, minlength=len(self.all)) == 0).tolist()
         dead = [slot for slot in unused if slot and not self.all[slot].is_live(clock)]
         room = self._limit - len(self.all) + len(dead)
@@ -164,7 +169,7 @@ class Groups:
         values = zip(*(labels[firsts] for labels in feed.labels), strict=True)
         for key, texts in zip(keys[firsts].tolist(), values, strict=True):
             group = Group(key, tuple(map(_label, texts)), self._new_timeline())
-            group.shadow = self.rest.newest
+            group.in_other_until = self.rest.newest
             if len(self.all) < self._limit:
                 self.all.append(group)
             else:

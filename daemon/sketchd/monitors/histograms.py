@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
+from sketchd.arrays import Floats
 from sketchd.monitors.feed import Cell
-from sketchd.monitors.progress import FOREVER, NEVER, Clock
+from sketchd.monitors.offsets import FOREVER, NEVER, Clock
 from sketchd.monitors.settings import Window
 from sketchd.monitors.views import Part
 from sketchd.settings import SECOND
 from streamsketch import DGIM, Estimate
-from streamsketch._arrays import Floats
 
 _BILLION = 10**9
 _OVERHEAD = 300

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from sketchd.arrays import Mask
 from sketchd.records.columns import Column
 from sketchd.records.records import Records
 from sketchd.records.where import Where
 from streamsketch import BloomFilter
-from streamsketch._arrays import Mask
 
 Filters = Mapping[str, BloomFilter]
 
 
-class Reading(NamedTuple):
+class OperandValues(NamedTuple):
     column: Column
     values: Any
     """Items or an array, with an entry for each value of the column."""
@@ -28,7 +28,7 @@ class Operand(Protocol):
     @property
     def paths(self) -> tuple[str, ...]: ...
 
-    def read(self, records: Records, filters: Filters) -> Reading: ...
+    def read(self, records: Records, filters: Filters) -> OperandValues: ...
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Key:
 
     paths: tuple[str, ...]
 
-    def read(self, records: Records, filters: Filters) -> Reading:
+    def read(self, records: Records, filters: Filters) -> OperandValues:
         column = records.key(self.paths)
         _ = column.items.hashes  # before any selection, so that all monitors share them
-        return Reading(column, column.items)
+        return OperandValues(column, column.items)
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ class Number:
     def paths(self) -> tuple[str, ...]:
         return (self.path,)
 
-    def read(self, records: Records, filters: Filters) -> Reading:
+    def read(self, records: Records, filters: Filters) -> OperandValues:
         values = records.numbers(self.path)
         outside = (values < self.minimum) | (values > self.maximum)
         faults = (("not_a_number", np.isnan(values)), ("out_of_range", outside))
-        return Reading(records.column(self.path), values, faults)
+        return OperandValues(records.column(self.path), values, faults)
 
 
 def weight(path: str | None) -> tuple[Number, ...]:
@@ -68,7 +68,7 @@ def weight(path: str | None) -> tuple[Number, ...]:
 
 
 @dataclass(frozen=True)
-class Membership:
+class InFilter:
     """Whether a field is in a bloom monitor's filter, as a Mask."""
 
     path: str
@@ -78,8 +78,10 @@ class Membership:
     def paths(self) -> tuple[str, ...]:
         return (self.path,)
 
-    def read(self, records: Records, filters: Filters) -> Reading:
-        return Reading(records.column(self.path), records.member(self.path, filters[self.filter]))
+    def read(self, records: Records, filters: Filters) -> OperandValues:
+        return OperandValues(
+            records.column(self.path), records.member(self.path, filters[self.filter])
+        )
 
 
 class Input(NamedTuple):

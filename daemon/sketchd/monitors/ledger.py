@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from sketchd.monitors.offsets import NEVER, Clock
 from sketchd.monitors.panes import Shape, merged
-from sketchd.monitors.progress import NEVER, Clock
 from streamsketch import MultisetFingerprint
 
 _PERIOD_BYTES = 1000

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
 
+from sketchd.arrays import Ints
+from sketchd.metrics.series import Sample
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.feed import Cell
 from sketchd.monitors.groups import Group, Summary
 from sketchd.monitors.panes import Layout, Panes, Shape
-from sketchd.monitors.series import Sample
 from sketchd.monitors.settings import PaneSettings
 from sketchd.monitors.views import MonitorView, WindowView
-from streamsketch._arrays import Ints
 
 SettingsT = TypeVar("SettingsT", bound=PaneSettings)
 SketchT = TypeVar("SketchT", bound=Summary)
@@ -43,7 +43,7 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
     def _layout(self) -> Layout:
         lengths = sorted(window.length for window in self.settings.windows)
         shapes = tuple(Shape.of(length, self.settings.panes) for length in lengths)
-        return Layout(shapes, self.new_sketch, self.surroundings.max_future)
+        return Layout(shapes, self.new_sketch, self.context.max_future)
 
     def new_timeline(self) -> Panes:
         return Panes(self._layout)

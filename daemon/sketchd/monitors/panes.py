@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from sketchd.arrays import Ints
 from sketchd.monitors.feed import Cell
-from sketchd.monitors.progress import FOREVER, NEVER, Clock
-from streamsketch._arrays import Ints
+from sketchd.monitors.offsets import FOREVER, NEVER, Clock
 
 _PANE_OVERHEAD = 400
 """Bytes of Python objects around a pane's sketch."""

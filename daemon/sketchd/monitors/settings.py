@@ -13,7 +13,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from sketchd.monitors.progress import FOREVER
+from sketchd.monitors.offsets import FOREVER
 from sketchd.monitors.references import CheckedWhere, OwnStream
 from sketchd.records.paths import FieldPath
 from sketchd.records.where import Where
@@ -109,7 +109,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 Confidence = Annotated[float, Field(ge=0.5, le=0.999999)]
 
 
-class Surroundings(NamedTuple):
+class MonitorContext(NamedTuple):
     """What a monitor may know of the rest of the configuration."""
 
     topics: Mapping[str, tuple[str, ...]]
@@ -166,7 +166,7 @@ class MonitorSettings(Settings):
         """Every ``stream`` key, as written."""
         return (self.stream,)
 
-    def check(self, surroundings: Surroundings) -> None:
+    def check(self, context: MonitorContext) -> None:
         """Raise SettingError if the monitor cannot work in this configuration."""
 
     def stored(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sketchd.kafka.batch import Partition
 from sketchd.monitors.base import Monitor
-from sketchd.monitors.progress import Track
+from sketchd.monitors.offsets import OffsetTracker
 from sketchd.monitors.state import MonitorState
 
 
@@ -22,26 +22,26 @@ class Installed(NamedTuple):
 
 @dataclass
 class StreamState:
-    track: Track = field(default_factory=Track)
+    tracker: OffsetTracker = field(default_factory=OffsetTracker)
     rejected: Counter[str] = field(default_factory=Counter)
     """Records by reason."""
     lost: Counter[str] = field(default_factory=Counter)
     """Offsets by topic."""
 
     def copy(self) -> StreamState:
-        return StreamState(self.track.copy(), self.rejected.copy(), self.lost.copy())
+        return StreamState(self.tracker.copy(), self.rejected.copy(), self.lost.copy())
 
     def merge(self, other: StreamState) -> None:
-        self.track.merge(other.track)
+        self.tracker.merge(other.tracker)
         self.rejected.update(other.rejected)
         self.lost.update(other.lost)
 
 
-class Reading(NamedTuple):
-    """A track, with its stream and its monitor. The stream's own track has no monitor."""
+class Subscription(NamedTuple):
+    """A tracker, with its stream and its monitor. The stream's own tracker has no monitor."""
 
     stream: str
-    track: Track
+    tracker: OffsetTracker
     monitor: Monitor[Any] | None
 
 
@@ -57,13 +57,13 @@ class Shard:
     def holds(self, partition: Partition) -> bool:
         return partition.number % self.count == self.number
 
-    def readings(self, installed: Mapping[str, Installed]) -> Iterator[Reading]:
+    def subscriptions(self, installed: Mapping[str, Installed]) -> Iterator[Subscription]:
         for name, stream in self.streams.items():
-            yield Reading(name, stream.track, None)
+            yield Subscription(name, stream.tracker, None)
         for name, state in self.monitors.items():
             monitor = installed[name].monitor
-            for source, track in zip(monitor.inputs, state.tracks, strict=True):
-                yield Reading(source.stream, track, monitor)
+            for source, tracker in zip(monitor.inputs, state.trackers, strict=True):
+                yield Subscription(source.stream, tracker, monitor)
 
     def copy(self, installed: Mapping[str, Installed]) -> Shard:
         streams = {name: stream.copy() for name, stream in self.streams.items()}

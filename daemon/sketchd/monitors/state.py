@@ -7,7 +7,7 @@ from typing import Any
 
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.groups import LABEL_BYTES, Groups
-from sketchd.monitors.progress import Clock, Track
+from sketchd.monitors.offsets import Clock, OffsetTracker
 
 _GROUP_OVERHEAD = 1200
 """Bytes of Python objects and index entries around a group's timeline."""
@@ -20,14 +20,14 @@ class MonitorState:
         settings = monitor.settings
         self.fingerprint = fingerprint
         """States are alike, and may be kept or merged, only if their fingerprints are equal."""
-        self.tracks = [Track() for _ in monitor.inputs]
+        self.trackers = [OffsetTracker() for _ in monitor.inputs]
         self.skipped: Counter[str] = Counter()
         self.shared: Any = monitor.new_shared()
         self.groups = Groups(len(settings.group_labels), settings.group_limit, monitor.new_timeline)
 
     def clock(self, now: int, arriving: int = 0) -> Clock:
-        watermark = min(track.watermark(now) for track in self.tracks)
-        return Clock(now, watermark, self.tracks[0].position + arriving)
+        watermark = min(tracker.watermark(now) for tracker in self.trackers)
+        return Clock(now, watermark, self.trackers[0].position + arriving)
 
     @property
     def nbytes(self) -> int:
@@ -38,7 +38,7 @@ class MonitorState:
 
     def copy(self, monitor: Monitor[Any]) -> MonitorState:
         twin = MonitorState(monitor, self.fingerprint)
-        twin.tracks = [track.copy() for track in self.tracks]
+        twin.trackers = [tracker.copy() for tracker in self.trackers]
         twin.skipped = self.skipped.copy()
         twin.shared = None if self.shared is None else self.shared.copy()
         twin.groups.restore([group.copy() for group in self.groups.all])
@@ -48,7 +48,7 @@ class MonitorState:
         """Take over the state of another shard, whose partitions are not this one's."""
         if other.fingerprint != self.fingerprint:
             raise ValueError("the states were built under different settings")
-        for mine, theirs in zip(self.tracks, other.tracks, strict=True):
+        for mine, theirs in zip(self.trackers, other.trackers, strict=True):
             mine.merge(theirs)
         self.skipped.update(other.skipped)
         if self.shared is not None:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from sketchd.monitors.inputs import Input, Key
 from sketchd.monitors.references import AnyStream, CheckedWhere
-from sketchd.monitors.settings import KeyFields, MonitorSettings, Surroundings
+from sketchd.monitors.settings import KeyFields, MonitorContext, MonitorSettings
 from sketchd.records.where import Where
 from sketchd.settings import SettingError, Settings
 
@@ -40,8 +40,8 @@ class TwoStreamSettings(MonitorSettings):
         return (self.stream, self.with_.stream or self.stream)
 
 
-def both_inputs(settings: TwoStreamSettings, surroundings: Surroundings) -> tuple[Input, ...]:
-    stream, other = surroundings.stream(settings.stream), settings.with_
+def both_inputs(settings: TwoStreamSettings, context: MonitorContext) -> tuple[Input, ...]:
+    stream, other = context.stream(settings.stream), settings.with_
     return (
         Input(stream, settings.where, (Key(settings.field),)),
         Input(other.stream or stream, other.where, (Key(other.field or settings.field),)),

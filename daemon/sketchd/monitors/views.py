@@ -9,8 +9,8 @@ from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from sketchd.monitors.groups import Group
+from sketchd.monitors.offsets import FOREVER, NEVER, Clock
 from sketchd.monitors.panes import Pane, merged
-from sketchd.monitors.progress import FOREVER, NEVER, Clock
 from sketchd.monitors.settings import Window
 from streamsketch import Estimate
 
@@ -49,8 +49,8 @@ class MonitorView:
     @property
     def final(self) -> bool:
         """Whether no record is still to come, as at the end of a replay."""
-        tracks = [track for state in self.states for track in state.tracks]
-        cursors = [cursor for track in tracks for cursor in track.cursors.values()]
+        trackers = [tracker for state in self.states for tracker in state.trackers]
+        cursors = [cursor for tracker in trackers for cursor in tracker.cursors.values()]
         return bool(cursors) and all(cursor.drained == FOREVER for cursor in cursors)
 
     @cached_property
@@ -65,13 +65,13 @@ class MonitorView:
         rests = [state.groups.rest for state in self.states]
         if rests and (not self._label_names or any(rest.newest > NEVER for rest in rests)):
             # __other__ stands for the groups that are not listed, but may hold some that are.
-            shadows = [
-                max((group.shadow for group in table.values()), default=NEVER)
+            doubts = [
+                max((group.in_other_until for group in table.values()), default=NEVER)
                 if len(table) == len(listed)
                 else FOREVER
                 for table in tables
             ]
-            views.append(self._view(rests[0].labels, [*zip(rests, clocks, shadows, strict=True)]))
+            views.append(self._view(rests[0].labels, [*zip(rests, clocks, doubts, strict=True)]))
         return views
 
     def _listed(
@@ -81,9 +81,9 @@ class MonitorView:
         view = self._view(labels, [(group, clock, NEVER) for group, clock in present if group])
         for state, group, clock in zip(self.states, groups, clocks, strict=True):
             rest = state.groups.rest
-            shadow = rest.newest if group is None else group.shadow
-            if shadow > NEVER and rest.timeline is not None:
-                view.parts.append(Part(rest.timeline, clock, shadow, own=False))
+            in_other_until = rest.newest if group is None else group.in_other_until
+            if in_other_until > NEVER and rest.timeline is not None:
+                view.parts.append(Part(rest.timeline, clock, in_other_until, own=False))
         return view
 
     def _view(self, labels: tuple[str, ...], own: list[tuple[Group, Clock, int]]) -> GroupView:

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.base import Monitor, SettingsT
 from sketchd.monitors.feed import Cell
 from sketchd.monitors.groups import Group
-from sketchd.monitors.series import Family, Sample
 from sketchd.monitors.views import GroupView, MonitorView
 
 

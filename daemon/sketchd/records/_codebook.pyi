@@ -1,5 +1,5 @@
+from sketchd.arrays import Ints
 from streamsketch import Items
-from streamsketch._arrays import Ints
 
 class Codebook:
     @property

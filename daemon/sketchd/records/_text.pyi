@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
+from sketchd.arrays import Bytes, Floats, Ints, Mask
 from streamsketch import Items
-from streamsketch._arrays import Bytes, Floats, Ints, Mask
 
 def cut(items: Items, name: str, argument: bytes = b"") -> tuple[Items, Mask]:
     """The named part of each item, sharing its bytes, and which items have no such part."""

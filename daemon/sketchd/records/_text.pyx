@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from streamsketch._hash cimport look_ahead
+from streamsketch._kernels.hash cimport look_ahead
 
 import numpy as np
 

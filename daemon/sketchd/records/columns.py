@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.records import _text
 from streamsketch import Items
-from streamsketch._arrays import Bytes, Ints, Mask
 
 
 class Kind(IntEnum):

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sketchd.arrays import Mask
 from sketchd.records import _text
 from sketchd.records.columns import Kind
 from sketchd.records.memo import memoized_test
 from sketchd.records.patterns import compile_pattern
 from sketchd.records.where import Condition
+from sketchd.sketch_internals import reseed
 from streamsketch import Items
-from streamsketch._arrays import Mask
-from streamsketch._hash import reseed
 
 if TYPE_CHECKING:
     from sketchd.records.records import Records

@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from sketchd.arrays import Bytes
 from sketchd.kafka.batch import RawBatch
 from sketchd.records.columns import Column
 from sketchd.records.derived import Step, steps_of
 from sketchd.records.envelopes import ENVELOPES, Envelope
 from sketchd.records.formats import open_format
 from sketchd.records.formats.base import Format
-from sketchd.records.formats.json import JsonFormat
+from sketchd.records.formats.json.format import JsonFormat
 from sketchd.records.metadata import metadata_column
 from sketchd.records.paths import KAFKA_FIELDS, special
 from sketchd.records.records import Records
@@ -22,7 +23,6 @@ from sketchd.records.rejections import Reason, Rejected
 from sketchd.records.settings import StreamSettings
 from sketchd.records.times import field_times, kafka_times, reject_after
 from sketchd.records.unseen import UnseenFields
-from streamsketch._arrays import Bytes
 
 _QUOTED_BYTES = 64
 

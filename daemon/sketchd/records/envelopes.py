@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from sketchd.arrays import Bytes, Mask
 from sketchd.records import _text
 from sketchd.records.columns import Column, Kind, interleave
 from sketchd.records.paths import special
 from sketchd.records.rejections import Reason
-from streamsketch._arrays import Bytes, Mask
 
 _PAYLOAD, _SCHEMA = '["payload"]', '["schema"]'
 

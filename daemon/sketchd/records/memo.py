@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.records._codebook import Codebook
 from sketchd.records.columns import Column
 from sketchd.records.values import column_of
 from streamsketch import Items
-from streamsketch._arrays import Bytes, Ints, Mask
 
 _BUDGET = 8 * 2**20
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
+from sketchd.arrays import Bytes, Floats, Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column, compound
 from sketchd.records.conditions import holds
 from sketchd.records.where import Where
-from streamsketch._arrays import Bytes, Floats, Ints, Mask
 
 if TYPE_CHECKING:
     from streamsketch import BloomFilter

@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column, Kind
 from sketchd.records.rejections import Reason
 from sketchd.records.settings import TimeSettings
 from sketchd.settings import MINUTE
-from streamsketch._arrays import Bytes, Ints, Mask
 
 _LOCAL, _INVALID = 1, 2
 _DECIMALS = {None: -1, "s": 0, "ms": 3, "us": 6, "ns": 9}

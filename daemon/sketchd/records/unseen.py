@@ -8,10 +8,10 @@ from itertools import islice
 
 import structlog
 
+from sketchd.arrays import Ints
 from sketchd.records.columns import Column, Kind
 from sketchd.records.values import leaves
 from sketchd.settings import MINUTE, nearest
-from streamsketch._arrays import Ints
 
 log = structlog.get_logger()
 

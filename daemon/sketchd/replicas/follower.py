@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import structlog
 
-from sketchd.checkpoints.manifest import Copy, Progress, catch_up
-from sketchd.checkpoints.topic import StateTopic, UnusableShard
-from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.plan import Plan
-from sketchd.engine.rejections import Throttle
-from sketchd.engine.worker import Worker
+from sketchd.engine.state_thread import StateThread
 from sketchd.kafka.cluster import KafkaUnavailable
 from sketchd.monitors.shard import Shard
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.plan import Plan
+from sketchd.pipeline.rejections import Throttle
+from sketchd.replicas.manifest import Copy, Progress, catch_up
+from sketchd.replicas.state_topic import StateTopic, UnusableShard
 from sketchd.replicas.view import View
 
 log = structlog.get_logger()
@@ -34,11 +34,13 @@ class _Loaded(NamedTuple):
 class Follower:
     """It asks for the newest only, so a slow reader skips checkpoints and never falls behind."""
 
-    def __init__(self, topic: StateTopic, pipeline: Pipeline, worker: Worker, view: View) -> None:
+    def __init__(
+        self, topic: StateTopic, pipeline: Pipeline, state_thread: StateThread, view: View
+    ) -> None:
         self.problems: dict[int, str] = {}
         self._topic = topic
         self._pipeline = pipeline
-        self._worker = worker
+        self._state_thread = state_thread
         self._view = view
         self._loaded: dict[int, _Loaded] = {}
         self._refused: dict[int, tuple[str | None, int]] = {}
@@ -86,7 +88,7 @@ class Follower:
             shard, time = await self._topic.restore(number, manifest, source[1].installed)
         copy = manifest.copies[0] if time == manifest.time else None
         self._loaded[number] = _Loaded(*source, end, copy, shard)
-        await self._worker.call(self._offer, shard, time, source[1], manifest.progress)
+        await self._state_thread.call(self._offer, shard, time, source[1], manifest.progress)
 
     def _offer(self, shard: Shard, time: int, plan: Plan, progress: list[Progress]) -> None:
         catch_up(shard, plan.installed, progress)

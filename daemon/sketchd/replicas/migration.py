@@ -9,15 +9,15 @@ from contextlib import asynccontextmanager
 
 from sketchd.checkpoints.directory import Directory
 from sketchd.checkpoints.format import encode
-from sketchd.checkpoints.manifest import Copy, Manifest
 from sketchd.checkpoints.settings import CheckpointSettings
-from sketchd.checkpoints.topic import StateTopic, write_copy, write_manifest
 from sketchd.config.model import Config
-from sketchd.engine.plan import Plan
 from sketchd.errors import SketchdError, UsageError
 from sketchd.kafka.cluster import Cluster
 from sketchd.monitors.shard import Installed, Shard
+from sketchd.pipeline.plan import Plan
+from sketchd.replicas.manifest import Copy, Manifest
 from sketchd.replicas.reshard import reshard
+from sketchd.replicas.state_topic import StateTopic, write_copy, write_manifest
 
 
 async def migrate(old: Config, new: Plan) -> list[str]:

@@ -5,16 +5,16 @@ from contextlib import suppress
 
 import structlog
 
-from sketchd.checkpoints.topic import StateTopic
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
-from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.rejections import Throttle
-from sketchd.engine.worker import Worker
+from sketchd.engine.state_thread import StateThread
 from sketchd.errors import SketchdError
-from sketchd.kafka.membership import Membership
+from sketchd.kafka.group.membership import Membership
 from sketchd.monitors.shard import Shard
-from sketchd.replicas.tenure import Tenure
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.rejections import Throttle
+from sketchd.replicas.lease import ShardLease
+from sketchd.replicas.state_topic import StateTopic
 from sketchd.replicas.view import View
 
 log = structlog.get_logger()
@@ -29,22 +29,22 @@ class Ownership:
         topic: StateTopic,
         membership: Membership,
         pipeline: Pipeline,
-        worker: Worker,
+        state_thread: StateThread,
         view: View | None,
     ) -> None:
-        self.tenures: dict[int, Tenure] = {}
+        self.leases: dict[int, ShardLease] = {}
         self.problems: dict[int, str] = {}
         self._topic = topic
         self._membership = membership
         self._pipeline = pipeline
-        self._worker = worker
+        self._state_thread = state_thread
         self._view = view
         self._throttle = Throttle()
 
     @property
     def wanting(self) -> list[int]:
         """The shards that are assigned and not yet counted."""
-        held = {number for number, tenure in [*self.tenures.items()] if not tenure.lost}
+        held = {number for number, lease in [*self.leases.items()] if not lease.lost}
         return sorted((self._membership.assigned or frozenset()) - held)
 
     async def run(self, consumer: Consumer, checkpointer: Checkpointer) -> None:
@@ -63,7 +63,7 @@ class Ownership:
                 async with consumer.paused(), checkpointer.paused():
                     await self._take_up(begun)
                 was_behind = True
-            elif await self._worker.call(self._is_behind):
+            elif await self._state_thread.call(self._is_behind):
                 was_behind = True
             elif was_behind:
                 # The others serve a shard only from a checkpoint in which it has caught up.
@@ -71,13 +71,13 @@ class Ownership:
 
     def _gone(self) -> list[int]:
         assigned = self._membership.assigned or ()
-        return [n for n, tenure in self.tenures.items() if tenure.lost or n not in assigned]
+        return [n for n, lease in self.leases.items() if lease.lost or n not in assigned]
 
     async def _give_up(self, numbers: list[int], checkpointer: Checkpointer) -> None:
-        await self._worker.call(self._release, numbers)
+        await self._state_thread.call(self._release, numbers)
         for number in numbers:
             checkpointer.forget(number)
-            if self.tenures.pop(number).lost and self._membership.surely_holds(number):
+            if self.leases.pop(number).lost and self._membership.surely_holds(number):
                 log.warning(
                     "another process wrote a shard that is ours, and it will be loaded again. "
                     "If this goes on, see that all replicas have the same kafka.group_id",
@@ -91,31 +91,31 @@ class Ownership:
         for number in numbers:
             del self._pipeline.shards[number]
 
-    async def _begin(self) -> list[tuple[Tenure, Shard]]:
+    async def _begin(self) -> list[tuple[ShardLease, Shard]]:
         """Load while the other shards go on counting. One that fails is tried again."""
         plan, begun, problems = self._pipeline.plan, [], {}
         for number in filter(self._membership.surely_holds, self.wanting):
-            if number in self.tenures:
+            if number in self.leases:
                 continue
-            tenure = Tenure(self._topic, number, self._membership.surely_holds)
+            lease = ShardLease(self._topic, number, self._membership.surely_holds)
             try:
-                shard = await tenure.begin(plan.installed)
+                shard = await lease.begin(plan.installed)
             except SketchdError as error:
                 problems[number] = str(error)
                 if self._throttle.admit(str(error), self._pipeline.wall()):
                     log.error("cannot take up a shard", shard=number, cause=str(error))
             else:
-                begun.append((tenure, shard or Shard(number, self._topic.shards)))
+                begun.append((lease, shard or Shard(number, self._topic.shards)))
         self.problems = problems
         # A monitor that an edit has just added was left out of what was restored.
         return begun if plan is self._pipeline.plan else []
 
-    async def _take_up(self, begun: list[tuple[Tenure, Shard]]) -> None:
-        for tenure, shard in begun:
+    async def _take_up(self, begun: list[tuple[ShardLease, Shard]]) -> None:
+        for lease, shard in begun:
             kept = sorted(shard.monitors)
             fresh = sorted(self._pipeline.plan.installed.keys() - kept)
-            self.tenures[shard.number] = tenure
-            await self._worker.call(self._adopt, shard)
+            self.leases[shard.number] = lease
+            await self._state_thread.call(self._adopt, shard)
             log.info("took up a shard", shard=shard.number, kept=kept, starting_afresh=fresh)
 
     def _adopt(self, shard: Shard) -> None:
@@ -124,4 +124,6 @@ class Ownership:
             self._view.offer_own(self._pipeline.wall())
 
     def _is_behind(self) -> bool:
-        return not all(reading.track.caught_up for _, reading in self._pipeline.readings())
+        return not all(
+            subscription.tracker.caught_up for _, subscription in self._pipeline.subscriptions()
+        )

@@ -6,26 +6,26 @@ from contextlib import asynccontextmanager
 
 import structlog
 
-from sketchd.checkpoints.topic import Misfit, StateTopic, UnusableShard
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
-from sketchd.engine.outlook import Outlook
-from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.placement import partitions_of
-from sketchd.engine.rejections import Throttle
-from sketchd.engine.worker import Worker
+from sketchd.engine.start_offsets import partitions_of
+from sketchd.engine.state_thread import StateThread
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
-from sketchd.kafka.membership import Membership
+from sketchd.kafka.group.membership import Membership
 from sketchd.kafka.network import stop
-from sketchd.monitors.progress import Cursor, Track
+from sketchd.metrics import health
+from sketchd.monitors.offsets import Cursor, OffsetTracker
 from sketchd.monitors.shard import Shard
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.rejections import Throttle
+from sketchd.pipeline.served_state import ServedState
 from sketchd.replicas.follower import Follower
 from sketchd.replicas.ownership import Ownership
 from sketchd.replicas.role import Role
+from sketchd.replicas.state_topic import Misfit, StateTopic, UnusableShard
 from sketchd.replicas.view import Mark, View
-from sketchd.serve import health
 
 log = structlog.get_logger()
 
@@ -37,7 +37,9 @@ class Replica:
     _consumer: Consumer
     _checkpointer: Checkpointer
 
-    def __init__(self, pipeline: Pipeline, worker: Worker, cluster: Cluster, role: Role) -> None:
+    def __init__(
+        self, pipeline: Pipeline, state_thread: StateThread, cluster: Cluster, role: Role
+    ) -> None:
         settings = pipeline.plan.config.checkpoint
         self._pipeline = pipeline
         self._cluster = cluster
@@ -51,9 +53,9 @@ class Replica:
             before_rebalance=lambda: self._checkpointer.checkpoint(),
         )
         self._view = view = View(pipeline)
-        self._follower = Follower(topic, pipeline, worker, view)
+        self._follower = Follower(topic, pipeline, state_thread, view)
         self._ownership = Ownership(
-            topic, self._membership, pipeline, worker, view if role.serves else None
+            topic, self._membership, pipeline, state_thread, view if role.serves else None
         )
         self._session: list[asyncio.Task[None]] = []
         self._problem: str | None = "the state topic has not been read yet"
@@ -103,7 +105,7 @@ class Replica:
         ends = await self._cluster.log_ends(partitions_of(topics))
         cursors = {partition: Cursor(end) for partition, end in ends.items()}
         ids = {name: topic.id for name, topic in topics.items()}
-        return Mark(Track(cursors, ids), self._pipeline.wall())
+        return Mark(OffsetTracker(cursors, ids), self._pipeline.wall())
 
     async def _watch(self) -> None:
         """If the topic is deleted, make it again: the owners then fill it from their memory."""
@@ -125,26 +127,26 @@ class Replica:
             log.error("cannot use the state topic", cause=self._problem)
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
-        await self._ownership.tenures[shard.number].save(shard, time, pieces)
+        await self._ownership.leases[shard.number].save(shard, time, pieces)
 
     async def renew(self, shard: Shard, time: int) -> None:
-        await self._ownership.tenures[shard.number].save(shard, time, None)
+        await self._ownership.leases[shard.number].save(shard, time, None)
 
     async def commit(self, offsets: Mapping[Partition, int]) -> None:
         await self._cluster.commit(offsets, self._membership.identity)
 
-    def outlook(self) -> Outlook:
+    def served_state(self) -> ServedState:
         pipeline = self._pipeline
         if self._role.serves:
-            outlook = self._view.outlook()
+            served = self._view.served_state()
         else:
-            outlook = Outlook.of(pipeline)._replace(serving=False)
+            served = ServedState.of(pipeline)._replace(serving=False)
         owned = [
             health.SHARD_OWNED.sample(number in pipeline.shards, shard=str(number))
             for number in range(self._topic.shards)
         ]
-        hindrances = [*self._hindrances(), *outlook.hindrances]
-        return outlook._replace(health=[*outlook.health, *owned], hindrances=hindrances)
+        hindrances = [*self._hindrances(), *served.hindrances]
+        return served._replace(health=[*served.health, *owned], hindrances=hindrances)
 
     def _hindrances(self) -> list[str]:
         problems = [self._problem, self._membership.problem]

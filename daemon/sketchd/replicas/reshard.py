@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sketchd.errors import SketchdError
-from sketchd.monitors.progress import Track
+from sketchd.monitors.offsets import OffsetTracker
 from sketchd.monitors.shard import Installed, Shard, StreamState
 from sketchd.monitors.state import MonitorState
 
@@ -21,7 +21,7 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
         uneven = shard.streams.keys() ^ first.streams.keys()
         if uneven := uneven | (shard.monitors.keys() ^ first.monitors.keys()):
             raise _disagreement(", ".join(sorted(uneven)))
-    gathered = [_gather(tracks) for tracks in zip(*map(_tracks, old), strict=True)]
+    gathered = [_gather(trackers) for trackers in zip(*map(_trackers, old), strict=True)]
     new = [replace(shard, count=count) for shard in old[:count]]
     for number in range(len(old), count):
         streams = {name: StreamState() for name in first.streams}
@@ -34,23 +34,31 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
         for name, state in shard.monitors.items():
             heir.monitors[name].merge(state)
     for shard in new:
-        for track, whole in zip(_tracks(shard), gathered, strict=True):
-            track.cursors = {each: at for each, at in whole.cursors.items() if shard.holds(each)}
-            track.topic_ids, track.since, track.goal = dict(whole.topic_ids), whole.since, None
+        for tracker, whole in zip(_trackers(shard), gathered, strict=True):
+            tracker.cursors = {each: at for each, at in whole.cursors.items() if shard.holds(each)}
+            tracker.topic_ids, tracker.since, tracker.goal = (
+                dict(whole.topic_ids),
+                whole.since,
+                None,
+            )
     return new
 
 
-def _tracks(shard: Shard) -> list[Track]:
-    streams = [state.track for _, state in sorted(shard.streams.items())]
-    return streams + [each for _, state in sorted(shard.monitors.items()) for each in state.tracks]
+def _trackers(shard: Shard) -> list[OffsetTracker]:
+    streams = [state.tracker for _, state in sorted(shard.streams.items())]
+    return streams + [
+        each for _, state in sorted(shard.monitors.items()) for each in state.trackers
+    ]
 
 
-def _gather(tracks: Sequence[Track]) -> Track:
-    whole = Track()
-    for track in tracks:
-        if uneven := {name for name, _ in track.topic_ids.items() ^ tracks[0].topic_ids.items()}:
+def _gather(trackers: Sequence[OffsetTracker]) -> OffsetTracker:
+    whole = OffsetTracker()
+    for tracker in trackers:
+        if uneven := {
+            name for name, _ in tracker.topic_ids.items() ^ trackers[0].topic_ids.items()
+        }:
             raise _disagreement(f"the topic {min(uneven)}")
-        whole.merge(track)
+        whole.merge(tracker)
     return whole
 
 

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sketchd.engine.outlook import Outlook
-from sketchd.engine.pipeline import Pipeline
-from sketchd.monitors.progress import Track
+from sketchd.metrics import health
+from sketchd.monitors.offsets import OffsetTracker
 from sketchd.monitors.shard import Shard, StreamState
 from sketchd.monitors.state import MonitorState
-from sketchd.serve import health
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.served_state import ServedState
 from sketchd.settings import MINUTE, SECOND
 
 STATES = ("current", "stale", "missing", "unlike")
@@ -26,18 +26,18 @@ _Key = tuple[str, str | None]
 class Mark(NamedTuple):
     """Where the logs ended, or a reader stood, at a wall time."""
 
-    track: Track
+    tracker: OffsetTracker
     time: int
 
-    def is_reached_by(self, track: Track) -> bool:
+    def is_reached_by(self, tracker: OffsetTracker) -> bool:
         """Offsets that a re-created or truncated log will never have again do not count."""
-        for partition, cursor in track.cursors.items():
-            ids = {each.topic_ids.get(partition.topic) for each in (track, self.track)} - {None}
-            earlier = self.track.cursors.get(partition)
+        for partition, cursor in tracker.cursors.items():
+            ids = {each.topic_ids.get(partition.topic) for each in (tracker, self.tracker)} - {None}
+            earlier = self.tracker.cursors.get(partition)
             behind = earlier is not None and cursor.offset < earlier.offset
             if behind and len(ids) < 2 and cursor.drained < self.time + _CLOCK_SKEW:
                 return False
-        return bool(track.topic_ids)
+        return bool(tracker.topic_ids)
 
 
 class _Part(NamedTuple):
@@ -45,11 +45,11 @@ class _Part(NamedTuple):
     time: int
 
     @property
-    def tracks(self) -> Sequence[Track]:
-        return [self.state.track] if isinstance(self.state, StreamState) else self.state.tracks
+    def trackers(self) -> Sequence[OffsetTracker]:
+        return [self.state.tracker] if isinstance(self.state, StreamState) else self.state.trackers
 
     def follows(self, earlier: "_Part") -> bool:
-        pairs = zip(earlier.tracks, self.tracks, strict=True)
+        pairs = zip(earlier.trackers, self.trackers, strict=True)
         return self.state is earlier.state or all(
             Mark(before, earlier.time).is_reached_by(after) for before, after in pairs
         )
@@ -87,7 +87,7 @@ class View:
         for shard in self._pipeline.shards.values():
             self.offer(shard, wall)
 
-    def outlook(self) -> Outlook:
+    def served_state(self) -> ServedState:
         wall, wanted = self._pipeline.wall(), self._wanted()
         self.offer_own(wall)
         whole = {key for key in wanted if self._is_everywhere(key)}
@@ -100,7 +100,7 @@ class View:
         samples = [health.VIEW_SHARDS.sample(tally[state], state=state) for state in STATES]
         samples += [health.VIEW_AGE.sample(age / 1000, shard=str(n)) for n, age in ages.items()]
         self._has_been_whole |= served == whole and not tally["missing"]
-        return Outlook(
+        return ServedState(
             wall,
             shards,
             streams={name for name, fingerprint in served if fingerprint is None},
@@ -123,9 +123,9 @@ class View:
         return all(key in self._kept_up.get(number, ()) for number in range(self._count))
 
     def _has_caught_up(self, key: _Key) -> bool:
-        tracks = (track for parts in self._parts.values() for track in parts[key].tracks)
+        trackers = (tracker for parts in self._parts.values() for tracker in parts[key].trackers)
         floor = self.floor
-        return floor is not None and all(t.caught_up and floor.is_reached_by(t) for t in tracks)
+        return floor is not None and all(t.caught_up and floor.is_reached_by(t) for t in trackers)
 
     def _compose(self, number: int, wanted: set[_Key], wall: int) -> tuple[Shard, int]:
         streams = {name: StreamState() for name in self._pipeline.plan.topics}

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sketchd.monitors.series import Sample
-from sketchd.serve.snapshot import MonitorReport, Snapshot
+from sketchd.metrics.series import Sample
+from sketchd.metrics.snapshot import MonitorReport, Snapshot
 
 
 def as_json(snapshot: Snapshot) -> dict[str, Any]:

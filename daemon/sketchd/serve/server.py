@@ -16,12 +16,12 @@ from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 
 from sketchd.errors import SketchdError
+from sketchd.metrics.exposition import CONTENT_TYPE, render
+from sketchd.metrics.snapshot import Snapshot, Subject
 from sketchd.serve import page
 from sketchd.serve.access import Certificate, Token
 from sketchd.serve.api import as_json, monitor_as_json
-from sketchd.serve.exposition import CONTENT_TYPE, render
 from sketchd.serve.settings import HttpSettings, split_address
-from sketchd.serve.snapshot import Snapshot, Subject
 from sketchd.settings import did_you_mean
 
 log = structlog.get_logger()

@@ -3,7 +3,7 @@ import signal
 
 from sketchd.checkpoints.directory import Directory
 from sketchd.config.loader import load
-from sketchd.engine.plan import Plan
+from sketchd.pipeline.plan import Plan
 from tests.support.daemon import Daemon
 from tests.support.traffic import CORE_MONITORS, SPAM, CounterWatch, Traffic, shop
 
@@ -82,7 +82,7 @@ def frozen_once_begun(daemon, installed):
     """How many records the late monitor and its twin have saved, once the late one has any."""
     daemon.process.send_signal(signal.SIGSTOP)
     shard, _ = Directory(daemon.directory / "state").load(installed)
-    counted = {name: state.tracks[0].position for name, state in shard.monitors.items()}
+    counted = {name: state.trackers[0].position for name, state in shard.monitors.items()}
     if counted.get("late_users"):
         return counted["late_users"], counted["users"]
     daemon.process.send_signal(signal.SIGCONT)

@@ -10,10 +10,11 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 from structlog.testing import capture_logs
 
-from sketchd.kafka import fetcher, internals, poller
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import KafkaUnavailable, TopicInfo
-from sketchd.kafka.unpacker import ENOUGH_BYTES
+from sketchd.kafka.protocol import internals
+from sketchd.kafka.protocol.unpacker import ENOUGH_BYTES
+from sketchd.kafka.read import fetcher, poller
 from tests.support.reading import Reading, eventually
 from tests.support.record_batches import batches_in, sealed
 

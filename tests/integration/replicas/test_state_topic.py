@@ -7,12 +7,12 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 
 from sketchd.checkpoints.format import encode
-from sketchd.checkpoints.manifest import CHUNK_BYTES
-from sketchd.checkpoints.topic import UnusableShard
 from sketchd.engine.store import Superseded
 from sketchd.errors import SketchdError
 from sketchd.kafka.cluster import KafkaUnavailable
-from sketchd.replicas.tenure import Tenure
+from sketchd.replicas.lease import ShardLease
+from sketchd.replicas.manifest import CHUNK_BYTES
+from sketchd.replicas.state_topic import UnusableShard
 from tests.support.daemon import sketchd
 from tests.support.offline import NOW, Run, plan_of
 from tests.support.processes import wait_until
@@ -41,12 +41,12 @@ def always_ours(number):
 
 
 def position(shard):
-    return shard.streams["events"].track.position
+    return shard.streams["events"].tracker.position
 
 
-async def save(tenure, run):
+async def save(lease, run):
     shard = run.pipeline.shards[0]
-    await tenure.save(shard, NOW, [*encode(shard, NOW)])
+    await lease.save(shard, NOW, [*encode(shard, NOW)])
 
 
 def compacted(kafka, topic):
@@ -93,7 +93,7 @@ def test_fifty_megabytes_survive_a_kill_in_mid_write_and_compaction(kafka, tmp_p
 async def test_restoring_reads_as_little_after_many_checkpoints_as_after_one(kafka, monkeypatch):
     run, name = Run(COUNT), kafka.create_topic(config=COMPACT)  # whose one segment is never cleaned
     async with state_topic(kafka, name) as topic:
-        writer, read, ranges = Tenure(topic, 0, always_ours), topic._read, []
+        writer, read, ranges = ShardLease(topic, 0, always_ours), topic._read, []
         monkeypatch.setattr(topic, "_read", lambda *a: ranges.append(a[2] - a[1]) or read(*a))
         assert await writer.begin(run.pipeline.plan.installed) is None
         offsets_read = []
@@ -101,7 +101,7 @@ async def test_restoring_reads_as_little_after_many_checkpoints_as_after_one(kaf
             for _ in range(count):
                 await save(writer, run.feed([{}]))
             ranges.clear()
-            writer = Tenure(topic, 0, always_ours)
+            writer = ShardLease(topic, 0, always_ours)
             restored = await writer.begin(run.pipeline.plan.installed)
             offsets_read.append((position(restored), sum(ranges)))
     assert offsets_read == [(1, 3), (51, 3)]
@@ -111,7 +111,7 @@ async def test_a_former_owner_can_write_nothing_and_a_smaller_checkpoint_leaves_
     run, ours = Run(COUNT).feed([{}]), {0}
     shard, installed = run.pipeline.shards[0], run.pipeline.plan.installed
     async with state_topic(kafka, fresh_name()) as topic:
-        former, owner = Tenure(topic, 0, ours.__contains__), Tenure(topic, 0, always_ours)
+        former, owner = ShardLease(topic, 0, ours.__contains__), ShardLease(topic, 0, always_ours)
         await former.begin(installed)
         await former.save(shard, NOW, [bytes(3 * CHUNK_BYTES)])
         await save(former, run)
@@ -135,7 +135,7 @@ async def test_a_former_owner_can_write_nothing_and_a_smaller_checkpoint_leaves_
             await save(former, Run(COUNT))
         with pytest.raises(Superseded):
             await save(owner, run.feed([{}]))
-        assert position(await Tenure(topic, 0, always_ours).begin(installed)) == 3
+        assert position(await ShardLease(topic, 0, always_ours).begin(installed)) == 3
     assert compacted(kafka, topic.name).keys() == {"manifest", "chunk/0/0", "chunk/1/0"}
 
 
@@ -143,18 +143,18 @@ async def test_damage_falls_back_one_checkpoint_and_is_never_taken_for_an_empty_
     run = Run(COUNT).feed([{}])
     shard, installed = run.pipeline.shards[0], run.pipeline.plan.installed
     async with state_topic(kafka, fresh_name()) as topic:
-        tenure = Tenure(topic, 0, always_ours)
-        await tenure.begin(installed)
-        await save(tenure, run)
-        await tenure.save(shard, NOW, [b"rot"])
-        tenure = Tenure(topic, 0, always_ours)
-        assert position(await tenure.begin(installed)) == 1
-        await tenure.save(shard, NOW, [b"rot"])
+        lease = ShardLease(topic, 0, always_ours)
+        await lease.begin(installed)
+        await save(lease, run)
+        await lease.save(shard, NOW, [b"rot"])
+        lease = ShardLease(topic, 0, always_ours)
+        assert position(await lease.begin(installed)) == 1
+        await lease.save(shard, NOW, [b"rot"])
         with pytest.raises(UnusableShard, match=f"partition 0 of {topic.name} is damaged"):
-            await Tenure(topic, 0, always_ours).begin(installed)
+            await ShardLease(topic, 0, always_ours).begin(installed)
         kafka.produce(topic.name, [{"key": b"manifest", "value": b'{"format": 2}'}])
         with pytest.raises(UnusableShard, match="written by a newer sketchd"):
-            await Tenure(topic, 0, always_ours).begin(installed)
+            await ShardLease(topic, 0, always_ours).begin(installed)
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("*.json")), ids=lambda file: file.stem)

@@ -30,7 +30,7 @@ def directory(tmp_path):
 
 def counted(directory):
     shard, _ = directory.load(Run(YAML).pipeline.plan.installed)
-    return shard.streams["events"].track.position
+    return shard.streams["events"].tracker.position
 
 
 @pytest.mark.parametrize("case", GOLDEN, ids=lambda case: case.name)

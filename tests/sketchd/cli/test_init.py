@@ -5,10 +5,10 @@ import pytest
 
 from sketchd.cli.init import init
 from sketchd.config.loader import load
-from sketchd.engine.offline import Offline
-from sketchd.engine.plan import Plan
-from sketchd.engine.replay import for_files, replay
 from sketchd.errors import UsageError
+from sketchd.pipeline.offline import Offline
+from sketchd.pipeline.plan import Plan
+from sketchd.pipeline.replay import for_files, replay
 from tests.support.daemon import sketchd
 
 EPOCH = 1_700_000_000

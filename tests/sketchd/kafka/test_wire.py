@@ -12,12 +12,12 @@ from aiokafka.record.memory_records import MemoryRecords
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sketchd.kafka import _wire, unpacker
 from sketchd.kafka.batch import Partition, RawBatch
-from sketchd.kafka.buffers import BufferPool
-from sketchd.kafka.fetch_messages import BY_ID, decode_response
-from sketchd.kafka.producer import _pack
-from sketchd.kafka.unpacker import Unpacker, UnreadableBatch
+from sketchd.kafka.protocol import _wire, unpacker
+from sketchd.kafka.protocol.buffers import BufferPool
+from sketchd.kafka.protocol.fetch_messages import BY_ID, decode_response
+from sketchd.kafka.protocol.unpacker import Unpacker, UnreadableBatch
+from sketchd.kafka.write.producer import _pack
 from tests.support.reading import Record, records_of
 from tests.support.record_batches import sealed
 

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from sketchd.checkpoints.format import encode
-from sketchd.engine.footprint import footprint
+from sketchd.metrics.exposition import render
+from sketchd.pipeline.footprint import footprint
 from sketchd.serve.api import as_json
-from sketchd.serve.exposition import render
 from tests.support.catalogue import CASES, RECORDS, TYPES, configuration, shop_record
 from tests.support.offline import NOW, Run
 from tests.support.prometheus import check_metrics

@@ -1,8 +1,8 @@
 import random
 from types import SimpleNamespace
 
+from sketchd.monitors.offsets import Clock
 from sketchd.monitors.panes import _PANE_OVERHEAD, Layout, Panes, Shape
-from sketchd.monitors.progress import Clock
 
 LENGTH = 120
 

@@ -134,7 +134,7 @@ def test_periods_from_before_both_sides_were_read_are_not_compared():
     run = spread(spread(start(), "source", ORDERS), "mirror", ORDERS[150:])
     assert verdict(run)[0] == 0
 
-    run.pipeline.shards[0].monitors["m"].tracks[1].since = ORDERS[150]["ts"]
+    run.pipeline.shards[0].monitors["m"].trackers[1].since = ORDERS[150]["ts"]
     assert verdict(run) == (1, 0)
 
 

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sketchd.checkpoints.manifest import CHUNK_BYTES, chunks_of
 from sketchd.errors import SketchdError, UsageError
-from sketchd.kafka.membership import Bid, deal
+from sketchd.kafka.group.membership import Bid, deal
+from sketchd.replicas.manifest import CHUNK_BYTES, chunks_of
 from sketchd.replicas.reshard import reshard
 from tests.support.catalogue import CASES, RECORDS, configuration
 from tests.support.offline import Run, plan_of
@@ -38,8 +38,8 @@ def test_every_monitor_goes_on_counting_after_a_change_of_shards(name, before, a
     old, run.pipeline.shards, run.pipeline.plan = [*run.pipeline.shards.values()], {}, plan
     for shard in reshard(old, after, plan.installed):
         run.pipeline.adopt(shard)
-        for reading in shard.readings(plan.installed):
-            offsets = {each.number: at.offset for each, at in reading.track.cursors.items()}
+        for reading in shard.subscriptions(plan.installed):
+            offsets = {each.number: at.offset for each, at in reading.tracker.cursors.items()}
             assert offsets == dict.fromkeys(range(shard.number, PARTITIONS, after), 20)
     assert counters(run.restart()) == pytest.approx(counted)
 
@@ -60,7 +60,7 @@ def test_every_monitor_goes_on_counting_after_a_change_of_shards(name, before, a
 def test_shards_that_disagree_are_not_divided_anew():
     pipeline = feed(Run(sharded(SHARDABLE[0], 2)), RECORDS[:12]).pipeline
     shards, installed = [*pipeline.shards.values()], pipeline.plan.installed
-    shards[0].streams["shop"].track.topic_ids["shop"] = "re-created"
+    shards[0].streams["shop"].tracker.topic_ids["shop"] = "re-created"
     with pytest.raises(SketchdError, match="disagreed about the topic shop"):
         reshard(shards, 3, installed)
     shards[1].monitors.clear()

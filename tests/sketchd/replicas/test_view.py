@@ -1,11 +1,11 @@
 from msgspec.structs import replace
 
 from sketchd.checkpoints.format import Checkpoint, encode
-from sketchd.checkpoints.manifest import catch_up, progress_of
-from sketchd.engine.pipeline import Pipeline
-from sketchd.engine.report import report
 from sketchd.kafka.batch import Partition
-from sketchd.monitors.progress import Cursor, Track
+from sketchd.monitors.offsets import Cursor, OffsetTracker
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.report import report
+from sketchd.replicas.manifest import catch_up, progress_of
 from sketchd.replicas.view import Mark, View
 from sketchd.settings import MINUTE, SECOND
 from tests.support.offline import NOW, Run, plan_of
@@ -20,13 +20,13 @@ class Viewer:
         self.owner = Run(YAML)
         self.pipeline = Pipeline(plan_of(YAML), lambda: self.owner.now)
         self.view = View(self.pipeline)
-        self.view.floor = Mark(Track(floor or {}), NOW)
+        self.view.floor = Mark(OffsetTracker(floor or {}), NOW)
 
     def checkpoint(self, number, topic_id="first", owner=None):
         owner = owner or self.owner
         owner.snapshot(finished=False)
-        for _, reading in owner.pipeline.readings():
-            reading.track.topic_ids["events"] = topic_id
+        for _, reading in owner.pipeline.subscriptions():
+            reading.tracker.topic_ids["events"] = topic_id
         data = b"".join(encode(owner.pipeline.shards[number], 0))
         return Checkpoint(data).restore(self.pipeline.plan.installed)
 
@@ -35,7 +35,7 @@ class Viewer:
             self.view.offer(shard, self.owner.now)
 
     def value(self, name, **labels):
-        samples = report(self.pipeline, outlook=self.view.outlook()).samples()
+        samples = report(self.pipeline, served=self.view.served_state()).samples()
         found = [s for s in samples if s.family.name == name and labels.items() <= s.labels.items()]
         return found[0].value if found else None
 
@@ -52,10 +52,10 @@ def test_nothing_is_served_until_every_shard_has_reached_where_the_logs_ended_at
     assert (viewer.total, viewer.value("sketchd_view_shards", state="missing")) == (None, 1)
     viewer.offer(viewer.checkpoint(1))
     assert viewer.total is None
-    assert viewer.view.outlook().hindrances == ["the shards have not all caught up"]
+    assert viewer.view.served_state().hindrances == ["the shards have not all caught up"]
     viewer.owner.feed([{}], partition=1)
     viewer.offer(viewer.checkpoint(1))
-    assert (viewer.total, viewer.view.outlook().hindrances) == (6, [])
+    assert (viewer.total, viewer.view.served_state().hindrances) == (6, [])
 
 
 def test_a_shard_that_has_moved_is_shown_as_it_was_until_its_successor_is_as_far_everywhere():
@@ -75,11 +75,11 @@ def test_a_shard_that_has_moved_is_shown_as_it_was_until_its_successor_is_as_far
 
 
 def test_offsets_that_a_log_will_never_have_again_do_not_hold_the_view_back():
-    ahead = Mark(Track({Partition("events", 0): Cursor(9)}, {"events": "first"}), NOW)
-    behind = Track({Partition("events", 0): Cursor(2, drained=NOW)}, {"events": "first"})
+    ahead = Mark(OffsetTracker({Partition("events", 0): Cursor(9)}, {"events": "first"}), NOW)
+    behind = OffsetTracker({Partition("events", 0): Cursor(2, drained=NOW)}, {"events": "first"})
     truncated = {Partition("events", 0): Cursor(2, drained=NOW + 2 * MINUTE)}
     assert not ahead.is_reached_by(behind)
-    assert not ahead.is_reached_by(Track())
+    assert not ahead.is_reached_by(OffsetTracker())
     assert ahead.is_reached_by(replace(behind, topic_ids={"events": "second"}))
     assert ahead.is_reached_by(replace(behind, cursors=truncated))
 
@@ -93,7 +93,7 @@ def test_coverage_shows_a_checkpoints_age_and_an_idle_owner_renews_it():
         viewer.owner.now = NOW + seconds * SECOND
         assert viewer.value("sketchd_window_coverage_ratio") == coverage
         assert viewer.value("sketchd_view_shards", state="stale") == stale
-    assert viewer.view.outlook().hindrances[0] == "shard 0 is stale: its state is 103s old"
+    assert viewer.view.served_state().hindrances[0] == "shard 0 is stale: its state is 103s old"
 
     for shard in shards:
         progress = progress_of(viewer.checkpoint(shard.number))

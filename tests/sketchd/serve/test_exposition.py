@@ -4,11 +4,11 @@ import math
 import numpy as np
 import pytest
 
-from sketchd.monitors.top import TOP
-from sketchd.serve import health
+from sketchd.metrics import health
+from sketchd.metrics.exposition import render
+from sketchd.metrics.snapshot import MonitorReport, Snapshot
+from sketchd.monitors.types.top import TOP
 from sketchd.serve.api import as_json
-from sketchd.serve.exposition import render
-from sketchd.serve.snapshot import MonitorReport, Snapshot
 from streamsketch import Estimate
 from tests.support.daemon import Metrics
 from tests.support.offline import Run

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sketchd.records.formats.base import Format
-from sketchd.records.formats.json import JsonFormat
+from sketchd.records.formats.json.format import JsonFormat
 from sketchd.records.formats.settings import FormatSettings, RegexSettings
 from sketchd.records.formats.text import RegexFormat, TextFormat
 

@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from streamsketch._arrays import Bytes, Ints
+from sketchd.arrays import Bytes, Ints
 
 class Op(IntEnum):
     NULL_ = ...

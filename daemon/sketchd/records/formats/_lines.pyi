@@ -1,4 +1,4 @@
-from streamsketch._arrays import Bytes, Ints
+from sketchd.arrays import Bytes, Ints
 
 MOST_FIELDS: int
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sketchd.arrays import Bytes
 from sketchd.records.formats._avro import Op, to_json
 from sketchd.records.formats.schemas import Schema, Transcoder
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
-from streamsketch._arrays import Bytes
 
 _PRIMITIVES: dict[str, list[int]] = {
     "null": [Op.NULL_],

@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from sketchd.arrays import Bytes
 from sketchd.kafka.batch import RawBatch
 from sketchd.records.columns import Column
 from sketchd.records.rejections import Rejected
 from sketchd.records.values import pick
-from streamsketch._arrays import Bytes
 
 
 class Format(ABC):

@@ -17,10 +17,10 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.message import DecodeError
 
+from sketchd.arrays import Bytes
 from sketchd.records.formats.schemas import Schema, Transcoder
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
-from streamsketch._arrays import Bytes
 
 Convert = Callable[[Any], object]
 

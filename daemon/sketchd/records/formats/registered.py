@@ -15,20 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sketchd.arrays import Bytes, Ints
 from sketchd.kafka.batch import RawBatch
 from sketchd.records._codebook import Codebook
 from sketchd.records._text import cut, has
 from sketchd.records.columns import Column
 from sketchd.records.formats.avro import AvroTranscoder
 from sketchd.records.formats.base import Format
-from sketchd.records.formats.json import JsonFormat
+from sketchd.records.formats.json.format import JsonFormat
 from sketchd.records.formats.registry import Registry, UnknownSchema, describe
 from sketchd.records.formats.schemas import Schema, Transcoder
 from sketchd.records.formats.settings import NEEDS_PROTOBUF, FormatSettings, has_protobuf
 from sketchd.records.paths import legs
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
-from streamsketch._arrays import Bytes, Ints
 
 MOST_SCHEMAS = 256
 MOST_UNKNOWN = 4096

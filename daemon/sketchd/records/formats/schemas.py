@@ -5,8 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from sketchd.arrays import Bytes
 from streamsketch import Items
-from streamsketch._arrays import Bytes
 
 
 class Schema(NamedTuple):

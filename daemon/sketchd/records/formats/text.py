@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sketchd.arrays import Bytes
 from sketchd.kafka.batch import RawBatch
 from sketchd.records.columns import Column, Kind
 from sketchd.records.formats._lines import Splitter
@@ -14,7 +15,6 @@ from sketchd.records.paths import flat_name, is_repeated
 from sketchd.records.patterns import compile_pattern
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
-from streamsketch._arrays import Bytes
 
 FIXED_FIELDS = {
     "text": ("line",),

@@ -1,0 +1,152 @@
+"""The daemon's life: restore, serve and count, then save."""
+
+import asyncio
+import signal
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import structlog
+
+from sketchd.engine.checkpointer import Checkpointer
+from sketchd.engine.consumer import Consumer
+from sketchd.engine.outbox import Outbox
+from sketchd.engine.reloader import Reloader
+from sketchd.engine.solo import Solo
+from sketchd.engine.state_thread import StateThread
+from sketchd.engine.store import Store
+from sketchd.errors import SketchdError, UsageError
+from sketchd.kafka.cluster import Cluster
+from sketchd.kafka.network import stop
+from sketchd.metrics import health
+from sketchd.metrics.snapshot import Snapshot
+from sketchd.pipeline.pipeline import Pipeline
+from sketchd.pipeline.plan import Plan
+from sketchd.pipeline.report import report
+from sketchd.replicas.replica import Replica
+from sketchd.replicas.role import Role
+from sketchd.serve.server import HttpServer
+
+log = structlog.get_logger()
+
+
+def _store(pipeline: Pipeline, state_thread: StateThread, cluster: Cluster, role: Role) -> Store:
+    if pipeline.plan.config.checkpoint.topic is not None:
+        return Replica(pipeline, state_thread, cluster, role)
+    if role is not Role.ALL:
+        raise UsageError(f"--role {role} is for replicas: set checkpoint.topic, or leave it out")
+    return Solo(pipeline, state_thread, cluster)
+
+
+class Daemon:
+    """Use it as ``async with Daemon(path, plan) as daemon``. Leaving saves the state."""
+
+    def __init__(self, path: Path, plan: Plan, role: Role = Role.ALL) -> None:
+        config = plan.config
+        self._pipeline = pipeline = Pipeline(plan)
+        self._state_thread = state_thread = StateThread()
+        self._cluster = cluster = Cluster(config.kafka)
+        self._store = store = _store(pipeline, state_thread, cluster, role)
+        self._producer = cluster.producer()
+        outbox = Outbox(pipeline.outbox, self._producer)
+        self._checkpointer = Checkpointer(pipeline, state_thread, outbox, cluster, store)
+        self._consumer = Consumer(
+            cluster, pipeline, state_thread, outbox, self._checkpointer.checkpoint
+        )
+        self._exits = AsyncExitStack()
+        self._has_caught_up = False
+        self._ended = asyncio.Event()
+        self._failure: Exception | None = None
+        self.reloader = Reloader(path, plan, self._replan)
+        self.server = HttpServer(config.http, self)
+
+    async def __aenter__(self) -> "Daemon":
+        async with AsyncExitStack() as exits:
+            exits.callback(self._state_thread.close)
+            exits.push_async_callback(self._cluster.close)
+            exits.push_async_callback(self._close_decoders)
+            await exits.enter_async_context(self._store.opened(self._consumer, self._checkpointer))
+            await self.server.start()
+            exits.push_async_callback(self.server.close)
+            async with self._consumer.paused():
+                exits.push_async_callback(self._finish)
+            chores = [self._checkpointer.run(), self.reloader.run(), self._run_store()]
+            exits.push_async_callback(stop, [asyncio.create_task(chore) for chore in chores])
+            self._exits = exits.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._exits.aclose()
+
+    async def run_until_signalled(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, self.reloader.ask)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._ended.set)
+        async with self:
+            await self._ended.wait()
+        if self._failure:
+            raise self._failure
+
+    async def _run_store(self) -> None:
+        try:
+            await self._store.run()
+        except Exception as error:
+            self._failure = error
+            self._ended.set()
+
+    async def _replan(self, plan: Plan) -> None:
+        async with self._consumer.paused():
+            replaced = {*self._pipeline.plan.decoders.values()} - {*plan.decoders.values()}
+            await self._state_thread.call(self._pipeline.replan, plan)
+        for decoder in replaced:
+            await decoder.close()
+
+    async def _finish(self) -> None:
+        await self._consumer.stop()
+        if not await self._checkpointer.checkpoint():
+            raise SketchdError(
+                "the last checkpoint could not be saved. The next start goes on from the one "
+                "before it, and reads the rest again from Kafka."
+            )
+        await self._checkpointer.commit()
+        log.info("saved the state and stopped")
+
+    async def _close_decoders(self) -> None:
+        for decoder in self._pipeline.plan.decoders.values():
+            await decoder.close()
+
+    async def snapshot(self, details: bool = False) -> Snapshot:
+        snapshot = await self._state_thread.call_next(
+            lambda: report(self._pipeline, details, self._store.served_state())
+        )
+        own = [
+            health.KAFKA_UP.sample(self._cluster.up),
+            health.CHECKPOINT_TIME.sample(self._checkpointer.last_success / 1000),
+            health.RELOAD_SUCCESSFUL.sample(self.reloader.successful),
+            health.RESTART_NEEDED.sample(self.reloader.restart_needed),
+        ]
+        for topic, count in sorted(self._producer.refused.items()):
+            own.append(health.FORWARD_REFUSED.sample(count, topic=topic))
+        return snapshot._replace(health=[*snapshot.health, *own])
+
+    async def hindrances(self) -> list[str]:
+        if problem := self._cluster.problem:
+            return [f"Kafka is out of reach: {problem}"]
+        reasons = [f"the topic {topic} does not exist" for topic in sorted(self._consumer.missing)]
+        reasons += filter(None, (each.problem for each in self._pipeline.plan.decoders.values()))
+        reasons += (await self._state_thread.call(self._store.served_state)).hindrances
+        return reasons + await self._state_thread.call(self._catching_up)
+
+    async def remarks(self) -> list[str]:
+        return [*(await self._state_thread.call(self._store.served_state)).remarks]
+
+    def _catching_up(self) -> list[str]:
+        """A monitor that an edit adds does not count: all replicas would turn unready at once."""
+        backlog, behind = self._consumer.backlog, set()
+        for _, (stream, tracker, monitor) in self._pipeline.subscriptions():
+            if monitor is None and (backlog is None or not tracker.reached(backlog)):
+                behind.add(f"the stream {stream} is catching up")
+            elif monitor and not self._has_caught_up and not tracker.caught_up:
+                behind.add(f"the monitor {monitor.name} is catching up")
+        self._has_caught_up |= bool(self._pipeline.shards) and not behind
+        return sorted(behind)

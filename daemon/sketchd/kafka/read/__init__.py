@@ -1,0 +1,1 @@
+"""Fetching records from given offsets, with no gap and no overlap."""

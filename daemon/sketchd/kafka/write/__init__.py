@@ -1,0 +1,1 @@
+"""Producing, transactions and creating topics."""

@@ -1,0 +1,1 @@
+"""Metric families, snapshots of their values, and the daemon's own series."""

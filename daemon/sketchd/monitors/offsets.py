@@ -1,0 +1,156 @@
+"""How far a reader of a stream has got. This is what makes every record count once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from sketchd.arrays import Ints, Mask
+from sketchd.kafka.batch import Partition, RawBatch, Span
+
+NEVER = -(2**62)
+FOREVER = 2**62
+
+
+class Clock(NamedTuple):
+    now: int
+    """Where windows end."""
+    watermark: int
+    """The event time that every partition with unread records has reached; ``now`` if none has."""
+    position: int
+    """How many of the stream's records the monitor has been offered, matching or not."""
+
+
+class Cursor(msgspec.Struct, frozen=True):
+    offset: int
+    """The next offset to count."""
+    end: int = 0
+    """The log's end, as last seen."""
+    newest: int = NEVER
+    """The latest event time counted from this partition."""
+    drained: int = NEVER
+    """All that the partition held at this wall time has been counted. FOREVER when a file ends."""
+    cut: bool = False
+    """Whether retention has removed what came just before ``offset``."""
+
+    def past(self, span: Span, time_range: TimeRange | None, end: int) -> Cursor:
+        return Cursor(
+            span.end,
+            max(end, span.end, self.end),
+            max(self.newest, time_range.newest) if time_range else self.newest,
+            self.drained,
+            span.lost == "retention" or (self.cut and not time_range),
+        )
+
+
+class TimeRange(NamedTuple):
+    """The event times of a span's accepted records."""
+
+    oldest: int
+    newest: int
+
+
+class Uncounted(NamedTuple):
+    """The part of a batch that a tracker has not counted yet. It follows from the cursors alone."""
+
+    spans: list[Span]
+    rows: Mask | None
+    """None if that is every row."""
+    size: int
+    cursors: dict[Partition, Cursor]
+    """Where the spans' partitions stand once it is counted."""
+    resumed: int
+    """The latest event time at which a partition goes on after a gap."""
+
+
+class OffsetTracker(msgspec.Struct):
+    """One reader's place in a stream, stored with the state that it has built.
+
+    A tracker takes only what continues exactly where it stands, so batches may be offered twice,
+    or by two readers at once, without a gap or an overlap.
+    """
+
+    cursors: dict[Partition, Cursor] = {}
+    topic_ids: dict[str, str | None] = {}
+    """The topics whose start has been chosen. A partition that appears later is read whole."""
+    position: int = 0
+    since: int = NEVER
+    """The time before which the stream was not read."""
+    goal: dict[Partition, int] | None = None
+    """The log's end when the tracker was last started, once that is known."""
+
+    def uncounted(
+        self,
+        batch: RawBatch,
+        time_ranges: Mapping[Partition, TimeRange],
+        ends: Mapping[Partition, int],
+    ) -> Uncounted:
+        spans, cursors, resumed = [], {}, NEVER
+        for span in batch.spans:
+            cursor, time_range = self.cursors.get(span.partition), time_ranges.get(span.partition)
+            if cursor is None or not span.start <= cursor.offset < span.end:
+                continue
+            if cursor.offset > span.start:
+                offsets = batch.offsets[span.rows.start : span.rows.stop]
+                counted = int(np.searchsorted(offsets, cursor.offset))
+                span = span._replace(start=cursor.offset, rows=span.rows[counted:])
+            if cursor.cut and time_range:
+                resumed = max(resumed, time_range.oldest)
+            spans.append(span)
+            cursors[span.partition] = cursor.past(span, time_range, ends.get(span.partition, 0))
+        size, rows = sum(len(span.rows) for span in spans), None
+        if size < len(batch):
+            rows = np.zeros(len(batch), np.bool_)
+            for span in spans:
+                rows[span.rows.start : span.rows.stop] = True
+        return Uncounted(spans, rows, size, cursors, resumed)
+
+    def advance(self, uncounted: Uncounted) -> None:
+        self.cursors |= uncounted.cursors
+        self.since = max(self.since, uncounted.resumed)
+        self.position += uncounted.size
+
+    def observe(self, ends: Mapping[Partition, int], time: int) -> None:
+        """Note where the partitions ended at a wall time."""
+        for partition, cursor in self.cursors.items():
+            if (end := ends.get(partition)) is not None:
+                drained = max(time, cursor.drained) if cursor.offset >= end else cursor.drained
+                self.cursors[partition] = replace(cursor, end=max(end, cursor.end), drained=drained)
+
+    def positions(self, uncounted: Uncounted, rows: Ints) -> Ints:
+        """The place of each of ``rows`` among all records, from 1. Call before ``advance``."""
+        ranks = rows + 1 if uncounted.rows is None else np.cumsum(uncounted.rows)[rows]
+        return ranks + self.position
+
+    @property
+    def newest(self) -> int:
+        """The latest event time counted."""
+        return max((cursor.newest for cursor in self.cursors.values()), default=NEVER)
+
+    def watermark(self, now: int) -> int:
+        """A partition that has been read to its end holds nothing back."""
+        behind = (cursor.newest for cursor in self.cursors.values() if cursor.offset < cursor.end)
+        return min(now, min(behind, default=now))
+
+    def reached(self, offsets: Mapping[Partition, int]) -> bool:
+        cursors = self.cursors.items()
+        return all(cursor.offset >= offsets.get(partition, 0) for partition, cursor in cursors)
+
+    @property
+    def caught_up(self) -> bool:
+        return self.goal is not None and self.reached(self.goal)
+
+    def copy(self) -> OffsetTracker:
+        return replace(self, cursors=dict(self.cursors), topic_ids=dict(self.topic_ids))
+
+    def merge(self, other: OffsetTracker) -> None:
+        """Take over the partitions of another shard's tracker."""
+        self.cursors |= other.cursors
+        self.topic_ids |= other.topic_ids
+        self.position += other.position
+        self.since = max(self.since, other.since)
+        self.goal = None

@@ -1,0 +1,107 @@
+"""Is a field's value on a list? Other monitors ask too, with ``in_filter``."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sketchd.metrics.series import Family, Sample
+from sketchd.monitors.accuracy import percent
+from sketchd.monitors.inputs import InFilter, Operand
+from sketchd.monitors.settings import GroupedSettings, MonitorContext
+from sketchd.monitors.views import MonitorView
+from sketchd.monitors.yes_no_monitor import YesNoMonitor
+from sketchd.records.paths import FieldPath
+from sketchd.records.where import Values
+from sketchd.settings import ConfigPath, SettingError
+from sketchd.textfile import read_keys
+from streamsketch import BloomFilter, Items
+
+CHECKS = Family(
+    "sketchd_bloom_checks_total",
+    "Values looked up in the filter, by result: hit or miss.",
+    ("monitor", "result"),
+    "counter",
+)
+KEYS = Family("sketchd_bloom_keys", "Keys in the filter's list.", ("monitor",))
+FILL = Family("sketchd_bloom_fill_ratio", "Share of the filter's bits that are set.", ("monitor",))
+FALSE_POSITIVES = Family(
+    "sketchd_bloom_false_positive_ratio",
+    "Probability that a value which is not listed counts as a hit.",
+    ("monitor",),
+)
+
+_FEWEST_KEYS = 1000
+"""A tiny filter's rate strays far from the formula, and a larger one costs next to nothing."""
+
+
+class BloomSettings(GroupedSettings):
+    """Looks a field up in a list of keys."""
+
+    PRESENTATION: ClassVar[frozenset[str]] = GroupedSettings.PRESENTATION | {
+        "keys",
+        "keys_file",
+        "false_positive_rate",
+    }
+
+    type: Literal["bloom"]
+    field: FieldPath
+    """The field to look up."""
+    keys: Values | None = None
+    """The list, written out."""
+    keys_file: ConfigPath | None = None
+    """A file with a key on each line. It is read again when it changes."""
+    false_positive_rate: Annotated[float, Field(ge=1e-12, lt=1)] = 0.001
+    """The share of unlisted values that may count as hits. A listed value always does."""
+
+    @model_validator(mode="after")
+    def _check_list(self) -> Self:
+        if self.keys is None and self.keys_file is None:
+            raise SettingError("a bloom monitor needs a list: give keys or keys_file")
+        if self.keys is not None and self.keys_file is not None:
+            raise SettingError("give keys or keys_file, not both", "keys")
+        return self
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return () if self.keys_file is None else (self.keys_file,)
+
+
+class Bloom(YesNoMonitor[BloomSettings]):
+    SETTINGS = BloomSettings
+    UNGROUPED = (KEYS, FILL, FALSE_POSITIVES)
+    FAMILIES = (CHECKS, *UNGROUPED)
+    ANSWERS, RESULTS = CHECKS, ("hit", "miss")
+
+    filter: BloomFilter
+
+    def __init__(self, name: str, settings: BloomSettings, context: MonitorContext) -> None:
+        super().__init__(name, settings, context)
+        # Two passes, because the list may be far larger than its filter.
+        self._key_count = sum(map(len, self.keys()))
+        capacity = max(self._key_count, _FEWEST_KEYS)
+        self.filter = BloomFilter.for_capacity(capacity, settings.false_positive_rate)
+        for keys in self.keys():
+            self.filter.update(keys)
+        self._gauges = (
+            KEYS.sample(self._key_count),
+            FILL.sample(self.filter.fill_ratio),
+            FALSE_POSITIVES.sample(self.filter.false_positive_rate),
+        )
+
+    def keys(self) -> Iterator[Items]:
+        if self.settings.keys_file is None:
+            return iter([Items(self.settings.keys or ())])
+        return read_keys(self.settings.keys_file)
+
+    def operands(self) -> tuple[Operand, ...]:
+        return (InFilter(self.settings.field, self.name),)
+
+    def samples(self, view: MonitorView) -> Iterable[Sample]:
+        return [*super().samples(view), *self._gauges]
+
+    def guarantee(self) -> str:
+        rate = percent(self.settings.false_positive_rate)
+        keys = "1 key" if self._key_count == 1 else f"{self._key_count:,} keys"
+        return f"{keys}; {rate} false hits, no false misses"

@@ -1,0 +1,1 @@
+"""From batches to reports, with no network and no clock of its own."""

@@ -1,0 +1,1 @@
+"""JSON records, and the compiled scanner that reads them."""

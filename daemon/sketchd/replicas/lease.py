@@ -1,0 +1,83 @@
+"""The right to save one shard.
+
+A lease begins by fencing every earlier writer, and only then loads the newest checkpoint. So each
+checkpoint in a partition goes on from the one before it, whoever wrote them and whatever the
+consumer group believed at the time.
+"""
+
+import uuid
+from collections.abc import Callable, Mapping
+
+from sketchd.engine.store import Emptied, Superseded
+from sketchd.errors import SketchdError
+from sketchd.kafka.write.transactions import Fenced
+from sketchd.monitors.shard import Installed, Shard
+from sketchd.replicas.manifest import Manifest, progress_of
+from sketchd.replicas.state_topic import StateTopic, write_copy, write_manifest
+
+
+class ShardLease:
+    def __init__(self, topic: StateTopic, number: int, is_ours: Callable[[int], bool]) -> None:
+        self.lost = False
+        self._topic = topic
+        self._number = number
+        self._is_ours = is_ours
+        self._transactor = topic.transactor(number)
+        self._writer = uuid.uuid4().hex
+        self._last: Manifest | None = None
+        self._claimed = False
+        self._topic_id = topic.info.id
+
+    async def begin(self, installed: Mapping[str, Installed]) -> Shard | None:
+        """The state to go on from, or None if there has never been any."""
+        self._last = await self._claim()
+        self._claimed = True
+        if self._last is None:
+            return None
+        shard, _ = await self._topic.restore(self._number, self._last, installed)
+        return shard
+
+    async def save(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
+        """Without pieces, only say that the last checkpoint is still current."""
+        if self._topic_id != self._topic.info.id:
+            self._topic_id, self._claimed = self._topic.info.id, False
+            raise Emptied
+        try:
+            if not self.lost and not self._claimed:
+                await self._reclaim()
+            if not self.lost:
+                await self._write(shard, time, pieces)
+        except Fenced:
+            self.lost = True
+        if self.lost:
+            raise Superseded
+
+    async def _claim(self) -> Manifest | None:
+        # A process that has lost its place would otherwise fence its successor.
+        if not self._is_ours(self._number):
+            raise SketchdError(f"the group has not confirmed that shard {self._number} is ours")
+        await self._transactor.claim()
+        return await self._topic.manifest(self._number)
+
+    async def _reclaim(self) -> None:
+        """After a failed write, go on only if no other process has written meanwhile."""
+        newest = await self._claim()
+        self.lost = newest is not None and newest != self._last and newest.writer != self._writer
+        self._last = newest
+
+    async def _write(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
+        transactor, number = self._transactor, self._number
+        copies = self._last.copies if self._last else []
+        self._claimed = False
+        async with transactor.transaction([number]):
+            if pieces is not None:
+                copies = await write_copy(transactor, number, pieces, copies)
+            manifest = Manifest(
+                shards=shard.count,
+                writer=self._writer,
+                time=time,
+                copies=copies,
+                progress=progress_of(shard),
+            )
+            await write_manifest(transactor, number, manifest)
+        self._last, self._claimed = manifest, True
