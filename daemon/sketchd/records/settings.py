@@ -164,14 +164,20 @@ class StreamSettings(FormatSettings):
         """Whether a path, derived or not, has any number of values in a record."""
         return is_repeated(self.lineage(path)[0])
 
-    def identity(self, paths: Iterable[str]) -> dict[str, Any]:
-        """The settings that decide those paths' values and the records' times, as plain data."""
+    def identity(self, paths: Iterable[str], defaults: bool = False) -> dict[str, Any]:
+        """The settings that decide those paths' values and the records' times, as plain data.
+
+        Fingerprints are made of this: in format 1 without the ``defaults``, and since then with
+        them. So that old state is still recognised, a new key must be null or empty until set.
+        """
         used = [*paths, self.time.field] if self.time else paths
         derived = sorted({name for path in used for name in self.lineage(path)[1]})
-        identity = self.format_identity() | self.model_dump(
-            mode="json", include={"envelope", "time"}, exclude_defaults=True
+        identity = self.format_identity(defaults) | self.model_dump(
+            mode="json", include={"envelope", "time"}, exclude_defaults=not defaults
         )
         for name in derived:
-            steps = self.fields[name].model_dump(mode="json", by_alias=True, exclude_defaults=True)
+            steps = self.fields[name].model_dump(
+                mode="json", by_alias=True, exclude_defaults=not defaults
+            )
             identity.setdefault("fields", {})[name] = steps
         return identity

@@ -168,6 +168,8 @@ class FormatSettings(Settings):
             return list(named_groups(self.format.regex))
         return self.csv.columns if self.csv else FIXED_FIELDS.get(self.format)
 
-    def format_identity(self) -> dict[str, Any]:
-        """What decides the fields' values, as plain data with no defaults and no secrets."""
-        return self.model_dump(mode="json", include={"format", "csv"}, exclude_defaults=True)
+    def format_identity(self, defaults: bool = False) -> dict[str, Any]:
+        """What decides the fields' values, as plain data with no secrets."""
+        return self.model_dump(
+            mode="json", include={"format", "csv"}, exclude_defaults=not defaults
+        )
