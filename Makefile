@@ -3,7 +3,7 @@ BIN := .venv/bin
 KERNELS := $(shell find sketches daemon -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 BUILD_INPUTS := pyproject.toml setup.py $(KERNELS)
 
-.PHONY: demo install test lint bench accuracy fuzz reference
+.PHONY: demo install test test-all lint bench accuracy fuzz reference
 
 demo: .venv/demo.installed
 	$(BIN)/sketchd demo $(ARGS)
@@ -12,8 +12,12 @@ install: .venv/all.installed
 
 # Most integration tests wait on a broker, so there are more workers than cores. They start many
 # daemons, which is slow unless Python may keep its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-all: install
+	$(PYTEST) $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
