@@ -2,7 +2,9 @@
 
 import asyncio
 import signal
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from importlib.metadata import version
 from pathlib import Path
 
 import structlog
@@ -11,9 +13,9 @@ from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.outbox import Outbox
 from sketchd.engine.reloader import Reloader
-from sketchd.engine.solo import Solo
+from sketchd.engine.solo import solo
 from sketchd.engine.state_thread import StateThread
-from sketchd.engine.store import Store
+from sketchd.engine.store import Mode
 from sketchd.errors import SketchdError, UsageError
 from sketchd.kafka.cluster import Cluster
 from sketchd.kafka.network import stop
@@ -28,13 +30,16 @@ from sketchd.serve.server import HttpServer
 
 log = structlog.get_logger()
 
+_VERSION = version("sketchd")
 
-def _store(pipeline: Pipeline, state_thread: StateThread, cluster: Cluster, role: Role) -> Store:
+
+def _mode(pipeline: Pipeline, state_thread: StateThread, cluster: Cluster, role: Role) -> Mode:
     if pipeline.plan.config.checkpoint.topic is not None:
-        return Replica(pipeline, state_thread, cluster, role)
+        replica = Replica(pipeline, state_thread, cluster, role)
+        return Mode(shards=replica, store=replica, served_state=replica.served_state)
     if role is not Role.ALL:
         raise UsageError(f"--role {role} is for replicas: set checkpoint.topic, or leave it out")
-    return Solo(pipeline, state_thread, cluster)
+    return solo(pipeline, state_thread, cluster)
 
 
 class Daemon:
@@ -45,7 +50,7 @@ class Daemon:
         self._pipeline = pipeline = Pipeline(plan)
         self._state_thread = state_thread = StateThread()
         self._cluster = cluster = Cluster(config.kafka)
-        self._store = store = _store(pipeline, state_thread, cluster, role)
+        self._shards, store, self._served_state = _mode(pipeline, state_thread, cluster, role)
         self._producer = cluster.producer()
         outbox = Outbox(pipeline.outbox, self._producer)
         self._checkpointer = Checkpointer(pipeline, state_thread, outbox, cluster, store)
@@ -60,17 +65,14 @@ class Daemon:
         self.server = HttpServer(config.http, self)
 
     async def __aenter__(self) -> "Daemon":
+        """Start the parts in this order. They stop in the reverse one."""
         async with AsyncExitStack() as exits:
-            exits.callback(self._state_thread.close)
-            exits.push_async_callback(self._cluster.close)
-            exits.push_async_callback(self._close_decoders)
-            await exits.enter_async_context(self._store.opened(self._consumer, self._checkpointer))
-            await self.server.start()
-            exits.push_async_callback(self.server.close)
-            async with self._consumer.paused():
-                exits.push_async_callback(self._finish)
-            chores = [self._checkpointer.run(), self.reloader.run(), self._run_store()]
-            exits.push_async_callback(stop, [asyncio.create_task(chore) for chore in chores])
+            start = exits.enter_async_context
+            await start(self._resources())
+            await start(self._shards.opened(self._consumer, self._checkpointer))
+            await start(self._http_server())
+            await start(self._main_loop())
+            await start(self._background_tasks())
             self._exits = exits.pop_all()
         return self
 
@@ -87,9 +89,45 @@ class Daemon:
         if self._failure:
             raise self._failure
 
-    async def _run_store(self) -> None:
+    @asynccontextmanager
+    async def _resources(self) -> AsyncIterator[None]:
+        """The state thread and the connections, which each open when they are first used."""
+        async with AsyncExitStack() as exits:
+            exits.callback(self._state_thread.close)
+            exits.push_async_callback(self._cluster.close)
+            exits.push_async_callback(self._close_decoders)
+            yield
+
+    @asynccontextmanager
+    async def _http_server(self) -> AsyncIterator[None]:
+        await self.server.start()
         try:
-            await self._store.run()
+            yield
+        finally:
+            await self.server.close()
+
+    @asynccontextmanager
+    async def _main_loop(self) -> AsyncIterator[None]:
+        async with self._consumer.paused():
+            pass
+        try:
+            yield
+        finally:
+            await self._consumer.stop()
+            await self._save_last_checkpoint()
+
+    @asynccontextmanager
+    async def _background_tasks(self) -> AsyncIterator[None]:
+        work = (self._checkpointer.run(), self.reloader.run(), self._keep_shards())
+        tasks = [asyncio.create_task(each) for each in work]
+        try:
+            yield
+        finally:
+            await stop(tasks)
+
+    async def _keep_shards(self) -> None:
+        try:
+            await self._shards.run()
         except Exception as error:
             self._failure = error
             self._ended.set()
@@ -101,8 +139,7 @@ class Daemon:
         for decoder in replaced:
             await decoder.close()
 
-    async def _finish(self) -> None:
-        await self._consumer.stop()
+    async def _save_last_checkpoint(self) -> None:
         if not await self._checkpointer.checkpoint():
             raise SketchdError(
                 "the last checkpoint could not be saved. The next start goes on from the one "
@@ -117,9 +154,10 @@ class Daemon:
 
     async def snapshot(self, details: bool = False) -> Snapshot:
         snapshot = await self._state_thread.call_next(
-            lambda: report(self._pipeline, details, self._store.served_state())
+            lambda: report(self._pipeline, details, self._served_state())
         )
         own = [
+            health.BUILD_INFO.sample(1, version=_VERSION),
             health.KAFKA_UP.sample(self._cluster.up),
             health.CHECKPOINT_TIME.sample(self._checkpointer.last_success / 1000),
             health.RELOAD_SUCCESSFUL.sample(self.reloader.successful),
@@ -134,11 +172,11 @@ class Daemon:
             return [f"Kafka is out of reach: {problem}"]
         reasons = [f"the topic {topic} does not exist" for topic in sorted(self._consumer.missing)]
         reasons += filter(None, (each.problem for each in self._pipeline.plan.decoders.values()))
-        reasons += (await self._state_thread.call(self._store.served_state)).hindrances
+        reasons += (await self._state_thread.call(self._served_state)).hindrances
         return reasons + await self._state_thread.call(self._catching_up)
 
     async def remarks(self) -> list[str]:
-        return [*(await self._state_thread.call(self._store.served_state)).remarks]
+        return [*(await self._state_thread.call(self._served_state)).remarks]
 
     def _catching_up(self) -> list[str]:
         """A monitor that an edit adds does not count: all replicas would turn unready at once."""

@@ -1,4 +1,4 @@
-"""The store of a process that works alone: one shard, saved in a directory."""
+"""A process that works alone: one shard, saved in a directory."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -10,6 +10,7 @@ from sketchd.checkpoints.directory import Directory
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.state_thread import StateThread
+from sketchd.engine.store import Mode
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster
@@ -20,12 +21,22 @@ from sketchd.pipeline.served_state import ServedState
 log = structlog.get_logger()
 
 
-class Solo:
-    def __init__(self, pipeline: Pipeline, state_thread: StateThread, cluster: Cluster) -> None:
+def solo(pipeline: Pipeline, state_thread: StateThread, cluster: Cluster) -> Mode:
+    directory = Directory(pipeline.plan.config.checkpoint.directory)
+    return Mode(
+        shards=_OnlyShard(pipeline, state_thread, directory),
+        store=_DirectoryStore(directory, cluster),
+        served_state=lambda: ServedState.of(pipeline),
+    )
+
+
+class _OnlyShard:
+    """Locks the directory, and restores the one shard from it."""
+
+    def __init__(self, pipeline: Pipeline, state_thread: StateThread, directory: Directory) -> None:
         self._pipeline = pipeline
         self._state_thread = state_thread
-        self._cluster = cluster
-        self._directory = Directory(pipeline.plan.config.checkpoint.directory)
+        self._directory = directory
 
     @asynccontextmanager
     async def opened(self, consumer: Consumer, checkpointer: Checkpointer) -> AsyncIterator[None]:
@@ -50,6 +61,12 @@ class Solo:
     async def run(self) -> None:
         """The shard never moves."""
 
+
+class _DirectoryStore:
+    def __init__(self, directory: Directory, cluster: Cluster) -> None:
+        self._directory = directory
+        self._cluster = cluster
+
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
         try:
             await asyncio.to_thread(self._directory.save, pieces)
@@ -63,6 +80,3 @@ class Solo:
 
     async def commit(self, offsets: Mapping[Partition, int]) -> None:
         await self._cluster.commit(offsets)
-
-    def served_state(self) -> ServedState:
-        return ServedState.of(self._pipeline)

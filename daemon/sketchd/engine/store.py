@@ -1,10 +1,13 @@
-"""Where shards come from and are saved to: a directory of one's own, or a topic that is shared."""
+"""The three things that differ between a lone process and a replica.
+
+They are which shards it counts, where it saves them, and whose state it serves.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractAsyncContextManager
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from sketchd.kafka.batch import Partition
 from sketchd.monitors.shard import Shard
@@ -23,7 +26,9 @@ class Emptied(Exception):
     """The store has lost what it held. Nothing was written, and a whole checkpoint can be now."""
 
 
-class Store(Protocol):
+class ShardSource(Protocol):
+    """Gives the pipeline the shards that this process is to count."""
+
     def opened(
         self, consumer: Consumer, checkpointer: Checkpointer
     ) -> AbstractAsyncContextManager[None]:
@@ -31,6 +36,10 @@ class Store(Protocol):
 
     async def run(self) -> None:
         """Keep the pipeline's shards as they should be. A SketchdError ends the daemon."""
+
+
+class Store(Protocol):
+    """Where the checkpointer saves shards."""
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
         """Store a checkpoint durably, or raise SketchdError, Superseded or Emptied."""
@@ -41,5 +50,11 @@ class Store(Protocol):
     async def commit(self, offsets: Mapping[Partition, int]) -> None:
         """Tell lag tools of saved offsets, or raise KafkaUnavailable."""
 
-    def served_state(self) -> ServedState:
-        """What there is to serve. Call it on the worker thread."""
+
+class Mode(NamedTuple):
+    """How a process runs: alone, or as one of several replicas."""
+
+    shards: ShardSource
+    store: Store
+    served_state: Callable[[], ServedState]
+    """What there is to serve. Call it on the state thread."""

@@ -4,6 +4,7 @@ from sketchd.metrics.series import Family
 
 _MONITOR = ("monitor",)
 
+BUILD_INFO = Family("sketchd_build_info", "Always 1: the version that runs.", ("version",))
 MONITOR_INFO = Family(
     "sketchd_monitor_info", "Always 1: a monitor and its type.", ("monitor", "kind")
 )
