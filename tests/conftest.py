@@ -9,6 +9,13 @@ LONGEST_FILES = (
     "test_outages.py",
     "test_state_topic.py",
 )
+NO_SAMPLES = "needs the real samples: set SKETCHD_SAMPLE_DATA to their folder"
+
+
+def pytest_configure():
+    """A service that runs the tests may set these, and every daemon would take them as defaults."""
+    for name in ("SKETCHD_LISTEN", "STATE_DIRECTORY"):
+        os.environ.pop(name, None)
 
 
 def pytest_collection_modifyitems(items):
@@ -18,17 +25,22 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def sample_data():
+    """The folder of real samples. Where it exists, a test fails if its file is missing."""
     directory = os.environ.get("SKETCHD_SAMPLE_DATA")
-    if not directory:
-        pytest.skip("needs the real samples: set SKETCHD_SAMPLE_DATA to their directory")
+    if not directory or not Path(directory).is_dir():
+        pytest.skip(NO_SAMPLES)
     return Path(directory)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
-    """Where everything is meant to be installed, a skipped test is a failed one."""
+    """Where everything is meant to be installed, a skipped test is a failed one.
+
+    The samples are the exception, as they cannot be installed.
+    """
     report = yield
-    if report.skipped and os.environ.get("SKETCHD_REQUIRE_ALL_TESTS"):
+    required = os.environ.get("SKETCHD_REQUIRE_ALL_TESTS")
+    if required and report.skipped and NO_SAMPLES not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"skipped, though all tests are required: {report.longrepr[-1]}"
     return report

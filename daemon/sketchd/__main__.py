@@ -1,3 +1,17 @@
-from sketchd.cli import main
+"""The program's entry. It imports next to nothing, so that it can see to signals at once."""
 
-main()
+import signal
+
+
+def main() -> None:
+    # Importing takes a good part of a second, and SIGHUP would end the process meanwhile.
+    # It waits until the command is known: see sketchd.cli.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+
+    from sketchd import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

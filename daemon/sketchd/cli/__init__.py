@@ -1,6 +1,7 @@
 """The ``sketchd`` command. Each subcommand imports what it needs when it runs."""
 
 import os
+import signal
 import sys
 from enum import StrEnum
 from importlib.metadata import version
@@ -52,6 +53,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _common(
+    context: typer.Context,
     log_level: Annotated[
         LogLevel, typer.Option(envvar="SKETCHD_LOG_LEVEL", case_sensitive=False)
     ] = LogLevel.INFO,
@@ -60,6 +62,10 @@ def _common(
     ] = False,
 ) -> None:
     """Kafka topics in, Prometheus metrics with error bounds out."""
+    if context.invoked_subcommand == "run":
+        # Until the daemon is up there is nothing to reload. Other commands end with their terminal.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
     logs.configure(log_level)
 
 

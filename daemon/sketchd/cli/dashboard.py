@@ -1,7 +1,10 @@
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from sketchd.errors import UsageError
 
 
 def dashboard(
@@ -15,6 +18,12 @@ def dashboard(
     ] = None,
 ) -> None:
     """Print a Grafana dashboard, with panels for each monitor."""
+    if find_spec("grafana_foundation_sdk") is None:
+        raise UsageError(
+            "dashboards need an extra: pip install 'sketchd[dashboard]', "
+            "or '.[dashboard]' in a clone"
+        )
+
     from sketchd.config.loader import load
     from sketchd.dashboard.boards import for_monitors, general
     from sketchd.pipeline.plan import Plan

@@ -20,8 +20,7 @@ def run(
     ] = Role.ALL,
 ) -> None:
     """Read Kafka and serve the metrics. SIGTERM checkpoints and stops; SIGHUP reloads."""
-    # Until the daemon is up there is nothing to reload or to save.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    # Until the daemon is up there is nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
 
     from sketchd.config.loader import load
