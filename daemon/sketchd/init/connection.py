@@ -10,7 +10,7 @@ from pydantic import ConfigDict
 
 from sketchd.config.loader import parse_as, read
 from sketchd.kafka.settings import KafkaSettings
-from sketchd.records.formats.settings import RegistryOption, RegistrySettings
+from sketchd.records.formats.registry_settings import RegistryOption, RegistrySettings
 from sketchd.settings import Settings
 from sketchd.textfile import decode_text
 

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 from sketchd.errors import SketchdError, UsageError
 from sketchd.init.sampling import Sample
 from sketchd.records.envelopes import ENVELOPES
-from sketchd.records.formats import open_format
 from sketchd.records.formats._lines import MOST_FIELDS
+from sketchd.records.formats.catalogue import open_format
 from sketchd.records.formats.registered import unframe
 from sketchd.records.formats.registry import Registry, UnknownSchema
-from sketchd.records.formats.settings import FormatSettings, RegistrySettings
+from sketchd.records.formats.registry_settings import RegistrySettings
+from sketchd.records.formats.settings import FormatSettings
 from sketchd.records.rejections import Rejected
 
 PATIENCE = 10.0  # seconds, for the registry

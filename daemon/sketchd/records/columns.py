@@ -72,6 +72,11 @@ class Column:
         both = stack([self, others])
         return Column(both.items[order], both.kinds[order], self.rows)
 
+    def cut(self, part: str, argument: bytes = b"") -> Column:
+        """A part of each value, which is missing where the value has no such part."""
+        items, absent = _text.cut(self.items, part, argument)
+        return Column(items, np.maximum(self.kinds, absent), self.rows)
+
     def take(self, positions: Ints | Mask) -> Column:
         """The chosen values, which keep their row numbers if they have any."""
         rows = None if self.rows is None else self.rows[positions]

@@ -13,8 +13,8 @@ from sketchd.kafka.batch import RawBatch
 from sketchd.records.columns import Column
 from sketchd.records.derived import Step, steps_of
 from sketchd.records.envelopes import ENVELOPES, Envelope
-from sketchd.records.formats import open_format
 from sketchd.records.formats.base import Format
+from sketchd.records.formats.catalogue import open_format
 from sketchd.records.formats.json.format import JsonFormat
 from sketchd.records.metadata import metadata_column
 from sketchd.records.paths import KAFKA_FIELDS, special

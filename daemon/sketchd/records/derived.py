@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 from collections.abc import Callable
 from functools import partial
 from urllib.parse import unquote_plus
@@ -14,6 +13,7 @@ from sketchd.records.columns import Column, Kind
 from sketchd.records.memo import Memo
 from sketchd.records.patterns import compile_pattern
 from sketchd.records.settings import DerivedField
+from sketchd.records.transforms import catalogue as transforms
 from sketchd.records.values import column_of
 
 Step = Callable[[Column], Column]
@@ -23,39 +23,16 @@ def steps_of(field: DerivedField) -> list[Step]:
     """What to apply to the source's column, in order."""
     steps: list[Step] = []
     if field.url_param is not None:
-        steps += [partial(cut, "url_param", argument=field.url_param.encode()), _unquoter()]
+        steps += [
+            partial(Column.cut, part="url_param", argument=field.url_param.encode()),
+            _unquoter(),
+        ]
     if field.regex is not None:
         steps.append(_extractor(field.regex))
-    for name in field.transform:
-        if name in ("lower", "upper"):
-            steps.append(_recaser(upper=name == "upper"))
-        elif name == "url_host":
-            steps += [partial(cut, name), _recaser(upper=False)]
-        elif name == "ip_network":
-            steps.append(Memo(_network).column)
-        elif name == "length":
-            steps.append(_length)
-        else:
-            steps.append(partial(cut, name))
+    steps += [transforms.BY_NAME[name]() for name in field.transform]
     if field.default is not None:
         steps.append(partial(_fill, column_of([field.default])))
     return steps
-
-
-def cut(part: str, column: Column, argument: bytes = b"") -> Column:
-    """A part of each value, which is missing where the value has no such part."""
-    items, absent = _text.cut(column.items, part, argument)
-    return Column(items, np.maximum(column.kinds, absent), column.rows)
-
-
-def _recaser(upper: bool) -> Step:
-    unicode = Memo(lambda value: value.decode().upper() if upper else value.decode().lower())
-
-    def recase(column: Column) -> Column:
-        items, wide = _text.recase(column.items, upper)
-        return unicode.column(Column(items, column.kinds, column.rows), only=wide)
-
-    return recase
 
 
 def _unquoter() -> Step:
@@ -72,23 +49,6 @@ def _extractor(regex: str) -> Step:
     pattern = compile_pattern(regex)
     group = min(pattern.groups, 1)
     return Memo(lambda value: (found := pattern.search(value)) and found[group]).column
-
-
-def _network(value: bytes) -> str | None:
-    try:
-        address = ipaddress.ip_address(value.decode())
-    except ValueError:
-        return None
-    address = getattr(address, "ipv4_mapped", None) or address
-    size = 24 if address.version == 4 else 48
-    host_bits = address.max_prefixlen - size
-    return f"{type(address)(int(address) >> host_bits << host_bits)}/{size}"
-
-
-def _length(column: Column) -> Column:
-    items = _text.decimals(_text.lengths(column.items))
-    np.copyto(items.starts, items.ends, where=~column.scalar)
-    return Column(items, column.kinds, column.rows)
 
 
 def _fill(default: Column, column: Column) -> Column:

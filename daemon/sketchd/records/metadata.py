@@ -7,7 +7,6 @@ import numpy as np
 from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column
-from sketchd.records.derived import cut
 from sketchd.records.paths import flat_name
 from sketchd.records.values import column_of
 
@@ -26,5 +25,5 @@ def metadata_column(batch: RawBatch, name: str, rest: str) -> Column:
         raw = Column.of_spans(batch.data, batch.key_starts, batch.key_ends)
     else:
         headers = Column.of_spans(batch.data, batch.header_starts, batch.header_ends)
-        raw = cut("header", headers, (flat_name(rest) or "").encode())
+        raw = headers.cut("header", (flat_name(rest) or "").encode())
     return Column(_text.as_utf8(raw.items), raw.kinds)

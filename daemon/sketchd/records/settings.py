@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -13,15 +13,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sketchd.records.formats.settings import FormatSettings
 from sketchd.records.paths import DEBEZIUM_FIELDS, FieldPath, flat_name, is_repeated, special
 from sketchd.records.patterns import Pattern
+from sketchd.records.transforms import catalogue as transforms
 from sketchd.records.where import Text
 from sketchd.settings import MINUTE, Duration, SettingError, Settings, as_list, did_you_mean
 
 TIME_DIRECTIVES = "YymdejHIMSfpbBhaAzZFT%"
 
-Transform = Literal[
-    "url_path", "url_host", "url_query", "email_domain", "ip_network", "lower", "upper", "trim",
-    "length",
-]  # fmt: skip
+if TYPE_CHECKING:
+    Transform = str
+else:
+    Transform = Literal[*transforms.BY_NAME]
 
 
 def _check_topic(name: str) -> str:

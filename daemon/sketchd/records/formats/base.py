@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 from sketchd.arrays import Bytes
 from sketchd.kafka.batch import RawBatch
@@ -11,15 +12,36 @@ from sketchd.records.columns import Column
 from sketchd.records.rejections import Rejected
 from sketchd.records.values import pick
 
+if TYPE_CHECKING:
+    from sketchd.records.formats.settings import FormatSettings
+
 
 class Format(ABC):
-    """Turns records' values into columns. Only ``read`` is required; the rest is for speed."""
+    """Turns records' values into columns. Only ``NAME`` and ``read`` are required."""
+
+    NAME: ClassVar[str]
+    """What a stream's ``format`` calls it."""
+    TAKES_REGISTRY: ClassVar[bool] = False
 
     problem: str | None = None
     """Why ``prepare`` is waiting, while it is."""
 
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = paths
+
+    @classmethod
+    def open(cls, paths: Sequence[str], settings: FormatSettings) -> Format:
+        """A reader of those paths in a stream's records."""
+        return cls(paths)
+
+    @classmethod  # noqa: B027
+    def check(cls, settings: FormatSettings) -> None:
+        """Raise a SettingError if the stream lacks something that this format needs."""
+
+    @classmethod
+    def fields(cls, settings: FormatSettings) -> Sequence[str] | None:
+        """Every field that a record can have, if the settings alone decide that."""
+        return None
 
     @abstractmethod
     def read(self, batch: RawBatch, row: int) -> object:

@@ -16,8 +16,8 @@ import structlog
 
 from sketchd.errors import SketchdError
 from sketchd.kafka.security import secret_of, ssl_context
+from sketchd.records.formats.registry_settings import RegistrySettings
 from sketchd.records.formats.schemas import Schema
-from sketchd.records.formats.settings import RegistrySettings
 
 log = structlog.get_logger()
 

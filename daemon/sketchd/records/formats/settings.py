@@ -4,24 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from importlib.util import find_spec
-from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Discriminator,
     Field,
-    SecretStr,
     Tag,
     model_validator,
 )
 
-from sketchd.kafka.settings import TlsSettings
 from sketchd.records.formats._lines import MOST_FIELDS
-from sketchd.records.formats.text import FIXED_FIELDS, named_groups
+from sketchd.records.formats.catalogue import BY_NAME, FORMATS, format_of
+from sketchd.records.formats.regex import named_groups
+from sketchd.records.formats.registry_settings import RegistryOption
 from sketchd.records.patterns import Pattern
-from sketchd.settings import ConfigPath, SettingError, Settings, as_list
+from sketchd.settings import SettingError, Settings
 
 NEEDS_PROTOBUF = "Protobuf needs an extra: pip install 'sketchd[protobuf]'"
 
@@ -43,23 +41,6 @@ def _check_delimiter(written: str) -> str:
     if not re.fullmatch(r'[^"\r\n\x80-\U0010ffff]', delimiter):
         raise ValueError("must be one ASCII character, as in ';', or the word tab")
     return delimiter
-
-
-def _check_url(url: str) -> str:
-    # The address is not quoted back, because it may hold a password.
-    if "@" in url:
-        raise ValueError("move the credentials out of the address, to username and password")
-    try:
-        parts = urlsplit(url)
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return url.rstrip("/")
-    except ValueError:
-        pass
-    raise ValueError("write the address as in https://registry.example:8081")
-
-
-def _split_urls(value: Any) -> Any:
-    return re.findall(r"[^,\s]+", value) if isinstance(value, str) else as_list(value)
 
 
 class RegexSettings(Settings):
@@ -90,49 +71,10 @@ class CsvSettings(Settings):
         return self.delimiter != "\t" if self.quotes is None else self.quotes
 
 
-class RegistrySettings(Settings):
-    """A Schema Registry. Its files are read again after any failure."""
-
-    url: Annotated[
-        tuple[Annotated[str, AfterValidator(_check_url)], ...],
-        Field(min_length=1),
-        BeforeValidator(_split_urls, json_schema_input_type=str | list[str]),
-    ]
-    """The registry's address, or several to try in turn."""
-    username: str | None = None
-    """User name or API key, for basic authentication."""
-    password: SecretStr | None = None
-    """Password or API secret. Write `${NAME}` to take it from the environment."""
-    password_file: ConfigPath | None = None
-    """File that holds the password."""
-    token: SecretStr | None = None
-    """Bearer token, in place of a user name. Write `${NAME}` to take it from the environment."""
-    token_file: ConfigPath | None = None
-    """File that holds the bearer token."""
-    tls: TlsSettings | None = None
-    """Certificates, for an https address."""
-
-    @model_validator(mode="after")
-    def _one_login(self) -> Self:
-        secrets = ("password", "password_file", "token", "token_file")
-        given = [key for key in secrets if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise SettingError(f"give {given[0]} or {given[1]}, not both", given[1])
-        if (self.username is not None) != any("password" in key for key in given):
-            raise SettingError("give username together with password or password_file")
-        if self.tls and not all(url.startswith("https:") for url in self.url):
-            raise SettingError("needs an address that starts with https://", "tls")
-        return self
-
-
-RegistryOption = Annotated[
-    RegistrySettings | None,
-    BeforeValidator(
-        lambda written: {"url": written} if isinstance(written, str | list) else written,
-        json_schema_input_type=str | RegistrySettings | None,
-    ),
-]
-FormatName = Literal["json", "avro", "protobuf", "logfmt", "csv", "combined_log", "text"]
+if TYPE_CHECKING:
+    FormatName = str
+else:
+    FormatName = Literal[*BY_NAME]
 
 
 class FormatSettings(Settings):
@@ -150,23 +92,18 @@ class FormatSettings(Settings):
 
     @model_validator(mode="after")
     def _fits_format(self) -> Self:
-        if self.format == "csv" and self.csv is None:
-            raise SettingError("name the columns, by adding csv: {columns: [a, b]}", "format")
+        kind = format_of(self)
+        kind.check(self)
         if self.format != "csv" and self.csv is not None:
             raise SettingError("is only for format: csv", "csv")
-        if self.format in ("avro", "protobuf") and self.schema_registry is None:
-            raise SettingError(f"{self.format} needs schema_registry: add its address", "format")
-        if self.format not in ("json", "avro", "protobuf") and self.schema_registry is not None:
-            raise SettingError("is only for the formats avro, protobuf and json", "schema_registry")
-        if self.format == "protobuf" and not has_protobuf():
-            raise SettingError(NEEDS_PROTOBUF, "format")
+        if self.schema_registry is not None and not kind.TAKES_REGISTRY:
+            names = ", ".join(each.NAME for each in FORMATS if each.TAKES_REGISTRY)
+            raise SettingError(f"is only for the formats {names}", "schema_registry")
         return self
 
     def known_fields(self) -> Sequence[str] | None:
         """Every field that a record can have, if the settings alone decide that."""
-        if isinstance(self.format, RegexSettings):
-            return list(named_groups(self.format.regex))
-        return self.csv.columns if self.csv else FIXED_FIELDS.get(self.format)
+        return format_of(self).fields(self)
 
     def format_identity(self, defaults: bool = False) -> dict[str, Any]:
         """What decides the fields' values, as plain data with no secrets."""

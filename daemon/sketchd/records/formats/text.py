@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -12,17 +13,12 @@ from sketchd.records.columns import Column, Kind
 from sketchd.records.formats._lines import Splitter
 from sketchd.records.formats.base import Format, value_of
 from sketchd.records.paths import flat_name, is_repeated
-from sketchd.records.patterns import compile_pattern
 from sketchd.records.rejections import Reason, Rejected
+from sketchd.settings import SettingError
 from streamsketch import Items
 
-FIXED_FIELDS = {
-    "text": ("line",),
-    "combined_log": (
-        "client", "user", "time", "method", "path", "protocol", "status", "bytes", "referrer",
-        "agent",
-    ),
-}  # fmt: skip
+if TYPE_CHECKING:
+    from sketchd.records.formats.settings import FormatSettings
 
 _FAULTS = [  # in the order of the kernel's Fault
     (Reason.ACCEPTED, ""),
@@ -37,23 +33,27 @@ _FAULTS = [  # in the order of the kernel's Fault
     (Reason.MALFORMED, 'the line is not: client - user [time] "request" status bytes ...'),
 ]
 _REASONS = np.array([reason for reason, _ in _FAULTS], np.uint8)
-_NO_MATCH = "the line does not match the stream's regex"
 
 
 class TextFormat(Format):
-    """logfmt, csv, combined_log or text, split by the kernel."""
+    """A syntax that the kernel splits, and knows by the format's name."""
+
+    FIELDS: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self,
         paths: Sequence[str],
-        syntax: str,
         columns: Sequence[str] = (),
         delimiter: str = ",",
         quotes: bool = True,
     ) -> None:
         super().__init__(paths)
-        names = [name.encode() for name in FIXED_FIELDS.get(syntax, columns)]
-        self._splitter = Splitter(syntax, names, ord(delimiter), quotes)
+        names = [name.encode() for name in (*self.FIELDS, *columns)]
+        self._splitter = Splitter(self.NAME, names, ord(delimiter), quotes)
+
+    @classmethod
+    def fields(cls, settings: FormatSettings) -> Sequence[str] | None:
+        return cls.FIELDS or None
 
     def read(self, batch: RawBatch, row: int) -> dict[str, str | None]:
         fault, fields = self._splitter.read(value_of(batch, row))
@@ -75,55 +75,46 @@ class TextFormat(Format):
             )
             for at, name in enumerate(names)
         }
-        return _by_path(self.paths, columns, len(batch))
+        return by_path(self.paths, columns, len(batch))
 
 
-class RegexFormat(Format):
-    """The named groups of a pattern's first match in the line."""
-
-    def __init__(self, paths: Sequence[str], pattern: str) -> None:
-        super().__init__(paths)
-        self._pattern = compile_pattern(pattern)
-        self._groups = named_groups(pattern)
-        self._lines = TextFormat(["line"], "text")
-
-    def read(self, batch: RawBatch, row: int) -> object:
-        line = self._lines.read(batch, row)["line"] or ""
-        if (match := self._pattern.search(line.encode())) is None:
-            raise Rejected(Reason.MALFORMED, _NO_MATCH)
-        found = {name: match[group] for name, group in self._groups.items()}
-        return {name: None if text is None else text.decode() for name, text in found.items()}
-
-    def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
-        lines = self._lines.decode(batch, rejections)["line"].items
-        wanted = {flat_name(path) for path in self.paths}
-        groups = {name: group for name, group in self._groups.items() if name in wanted}
-        rows = np.flatnonzero(rejections == 0)
-        matched: list[int] = []
-        found: list[int] = []
-        for row, line in zip(rows.tolist(), lines[rows], strict=True):
-            if (match := self._pattern.search(line)) is None:
-                rejections[row] = Reason.MALFORMED
-                continue
-            matched.append(row)
-            for group in groups.values():
-                found += match.span(group)
-        spans = np.full((len(batch), len(groups), 2), -1, np.int64)
-        spans[matched] = np.reshape(found, (len(matched), len(groups), 2))
-        columns: dict[str | None, Column] = {}
-        for at, name in enumerate(groups):
-            starts, ends = (lines.starts + spans[:, at, side].clip(0) for side in (0, 1))
-            kinds = np.where(spans[:, at, 0] < 0, Kind.MISSING, Kind.SCALAR).astype(np.uint8)
-            columns[name] = Column(Items._trusted(lines.data, starts, ends), kinds)
-        return _by_path(self.paths, columns, len(batch))
+class PlainText(TextFormat):
+    NAME = "text"
+    FIELDS = ("line",)
 
 
-def named_groups(pattern: str) -> dict[str, int]:
-    groups = compile_pattern(pattern).groupindex
-    return {name.decode(): groups[name] for name in sorted(groups, key=groups.get)}
+class Logfmt(TextFormat):
+    NAME = "logfmt"
 
 
-def _by_path(
+class AccessLog(TextFormat):
+    NAME = "combined_log"
+    FIELDS = (
+        "client", "user", "time", "method", "path", "protocol", "status", "bytes", "referrer",
+        "agent",
+    )  # fmt: skip
+
+
+class Csv(TextFormat):
+    NAME = "csv"
+
+    @classmethod
+    def open(cls, paths: Sequence[str], settings: FormatSettings) -> Format:
+        assert settings.csv is not None
+        return cls(paths, settings.csv.columns, settings.csv.delimiter, settings.csv.has_quotes())
+
+    @classmethod
+    def check(cls, settings: FormatSettings) -> None:
+        if settings.csv is None:
+            raise SettingError("name the columns, by adding csv: {columns: [a, b]}", "format")
+
+    @classmethod
+    def fields(cls, settings: FormatSettings) -> Sequence[str]:
+        assert settings.csv is not None
+        return settings.csv.columns
+
+
+def by_path(
     paths: Sequence[str], columns: dict[str | None, Column], rows: int
 ) -> dict[str, Column]:
     def missing(path: str) -> Column:

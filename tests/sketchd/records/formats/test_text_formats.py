@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sketchd.config.loader import ConfigError, parse_as
-from sketchd.records.formats import open_format
 from sketchd.records.formats import settings as format_settings
 from sketchd.records.formats.base import Format
+from sketchd.records.formats.catalogue import open_format
 from sketchd.records.settings import StreamSettings
 from tests.support.records import batch_of, decode, field, reasons, texts
 

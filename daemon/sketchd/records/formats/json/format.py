@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -19,10 +20,14 @@ from sketchd.records.columns import Column
 from sketchd.records.formats.base import Format, value_of
 from sketchd.records.formats.json import _json
 from sketchd.records.formats.json.tree import Tree
+from sketchd.records.formats.with_schema import WithSchema
 from sketchd.records.paths import Route, legs
 from sketchd.records.rejections import Reason, Rejected
 from sketchd.records.values import number_text
 from streamsketch import Items
+
+if TYPE_CHECKING:
+    from sketchd.records.formats.settings import FormatSettings
 
 # Numbers never pass through a float, which would make long ids equal.
 _DECODER = msgspec.json.Decoder(float_hook=number_text)
@@ -43,12 +48,21 @@ class _Plan:
 
 
 class JsonFormat(Format):
+    NAME = "json"
+    TAKES_REGISTRY = True
+
     instructions = _json.INSTRUCTION_SETS[-1]
 
     def __init__(self, paths: Sequence[str], max_depth: int) -> None:
         super().__init__(paths)
         self.max_depth = max_depth
         self._plan = _Plan(paths)
+
+    @classmethod
+    def open(cls, paths: Sequence[str], settings: FormatSettings) -> Format:
+        if settings.schema_registry:
+            return WithSchema.open(paths, settings)
+        return cls(paths, settings.max_depth)
 
     def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
         starts, ends = batch.value_starts, batch.value_ends

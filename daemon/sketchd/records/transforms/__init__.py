@@ -1,0 +1,1 @@
+"""What a derived field's ``transform`` may name. ``catalogue.py`` lists them."""
