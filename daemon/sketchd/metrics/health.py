@@ -24,12 +24,21 @@ COVERAGE = Family(
     ("monitor", "window"),
 )
 RECORDS = Family(
-    "sketchd_records_total", "Records read, each once, rejected ones too.", ("stream",), "counter"
+    "sketchd_records_total",
+    "Records read, each once, rejected and filtered ones too. With each, their events.",
+    ("stream",),
+    "counter",
 )
 REJECTED = Family(
     "sketchd_records_rejected_total",
     "Records that no monitor could use.",
     ("stream", "reason"),
+    "counter",
+)
+FILTERED = Family(
+    "sketchd_records_filtered_total",
+    "Records that a stream's where dropped, or whose list of events was empty.",
+    ("stream",),
     "counter",
 )
 SKIPPED = Family(

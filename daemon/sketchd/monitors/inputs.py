@@ -9,11 +9,11 @@ import numpy as np
 
 from sketchd.arrays import Mask
 from sketchd.records.columns import Column
+from sketchd.records.conditions import KeyFilter
 from sketchd.records.records import Records
 from sketchd.records.where import Where
-from streamsketch import BloomFilter
 
-Filters = Mapping[str, BloomFilter]
+Filters = Mapping[str, KeyFilter]
 
 
 class OperandValues(NamedTuple):

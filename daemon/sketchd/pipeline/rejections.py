@@ -7,6 +7,7 @@ import structlog
 
 from sketchd.metrics.snapshot import Rejection
 from sketchd.records.records import Records
+from sketchd.records.rejections import FILTERED
 from sketchd.settings import SECOND
 
 log = structlog.get_logger()
@@ -38,6 +39,8 @@ class RejectionLog:
         self, stream: str, records: Records, row: int, reason: str, count: int, now: int
     ) -> None:
         """Take ``count`` rejections for one reason, of which ``row`` is the first."""
+        if reason == FILTERED:
+            return
         self._unlogged[stream, reason] += count
         if not self._throttle.admit((stream, reason), now):
             return

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from functools import lru_cache, reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from streamsketch import Items
 
 if TYPE_CHECKING:
     from sketchd.records.records import Records
-    from streamsketch import BloomFilter
 
 # Fixed for ever, so that every process keeps the same sample. No sketch uses this seed, so the
 # values kept look random to all of them.
@@ -31,8 +30,17 @@ _EXACT_IN_A_FLOAT = 2**53
 _COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 
 
+class KeyFilter(Protocol):
+    """The list of a ``bloom`` monitor."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def contains(self, items: Items, /) -> Mask: ...
+
+
 def holds(
-    condition: Condition, path: str, records: Records, filters: Mapping[str, BloomFilter]
+    condition: Condition, path: str, records: Records, filters: Mapping[str, KeyFilter]
 ) -> Mask:
     """The rows that pass. Of a list, one element must meet all that is asked for, and no element
     may be one that is ruled out."""
@@ -51,7 +59,7 @@ def holds(
 
 
 def _wanted(
-    condition: Condition, path: str, records: Records, filters: Mapping[str, BloomFilter]
+    condition: Condition, path: str, records: Records, filters: Mapping[str, KeyFilter]
 ) -> Iterator[Mask]:
     items = records.column(path).items
     for values in (condition.eq, condition.in_):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -104,6 +104,10 @@ class Decoder:
     async def prepare(self, batch: RawBatch) -> None:
         """Fetch the schemas that ``decode`` will need, waiting out a registry's outage."""
         await self._values.format.prepare(batch)
+
+    def pieces(self, batch: RawBatch, now: int) -> Iterator[Records]:
+        """The batch decoded, in consecutive pieces. Count each by its own ``batch``."""
+        yield self.decode(batch, now)
 
     def decode(self, batch: RawBatch, now: int) -> Records:
         """Never raises, whatever the records hold. ``now`` is the wall clock."""

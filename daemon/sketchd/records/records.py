@@ -5,21 +5,20 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from sketchd.arrays import Bytes, Floats, Ints, Mask
+from sketchd.arrays import Bytes, Floats, Hashes, Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column, compound
-from sketchd.records.conditions import holds
+from sketchd.records.conditions import KeyFilter, holds
 from sketchd.records.where import Where
 
-if TYPE_CHECKING:
-    from streamsketch import BloomFilter
-
 T = TypeVar("T")
+
+_FAR_APART = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Records:
@@ -54,6 +53,22 @@ class Records:
         """The number of each row."""
         return self.once(("rows",), lambda: np.arange(len(self)))
 
+    @property
+    def origins(self) -> Ints:
+        """For each row, the first row that came in the same Kafka record."""
+        return self.once(("origins",), self._origins)
+
+    def _origins(self) -> Ints:
+        opens = np.diff(self.batch.offsets, prepend=-1) != 0
+        opens[[span.rows.start for span in self.batch.spans if span.rows]] = True
+        return np.maximum.accumulate(self.rows * opens)
+
+    @property
+    def places(self) -> Hashes:
+        """A number for each row that is its own within its partition, however it was batched."""
+        offsets = self.batch.offsets.view(np.uint64)
+        return offsets + (self.rows - self.origins).view(np.uint64) * _FAR_APART
+
     def column(self, path: str) -> Column:
         """The values of one of the paths that the decoder was given."""
         return self.once(path, lambda: self._accepted(self._column(path)))
@@ -70,14 +85,14 @@ class Records:
         """Each value of the column as a finite number, or NaN."""
         return self.once(("numbers", path), lambda: _text.numbers(self.column(path).items))
 
-    def member(self, path: str, bloom: BloomFilter) -> Mask:
+    def member(self, path: str, bloom: KeyFilter) -> Mask:
         """Whether each value of the column is in the filter."""
         column = self.column(path)
         return self.once(
             ("member", path, id(bloom)), lambda: bloom.contains(column.items) & column.scalar, bloom
         )
 
-    def matches(self, where: Where, filters: Mapping[str, BloomFilter]) -> Mask | None:
+    def matches(self, where: Where, filters: Mapping[str, KeyFilter]) -> Mask | None:
         """The rows that pass, or None if there is no condition. Rejected rows may be among them."""
         if not all(where.root):
             return None

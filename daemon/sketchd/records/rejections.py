@@ -16,9 +16,13 @@ class Reason(IntEnum):
     FUTURE_TIME = 7
     UNKNOWN_SCHEMA = 8
     HEADER = 9
+    NO_EVENTS = 10
+    FILTERED = 11
+    """Not a fault: the stream's ``where`` dropped it. It has a series of its own."""
 
 
 REASONS = tuple(reason.name.lower() for reason in Reason)
+FILTERED = REASONS[Reason.FILTERED]
 
 
 class Rejected(Exception):

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from sketchd.arrays import Mask
 from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.accuracy import percent
 from sketchd.monitors.inputs import InFilter, Operand
@@ -94,6 +96,12 @@ class Bloom(YesNoMonitor[BloomSettings]):
         if self.settings.keys_file is None:
             return iter([Items(self.settings.keys or ())])
         return read_keys(self.settings.keys_file)
+
+    def exactly(self, values: Items) -> Mask:
+        """Which values are listed, with no false hit. For audits: it reads the whole list."""
+        wanted = set(values)
+        listed = {key for keys in self.keys() for key in keys if key in wanted}
+        return np.array([value in listed for value in values], np.bool_)
 
     def operands(self) -> tuple[Operand, ...]:
         return (InFilter(self.settings.field, self.name),)
