@@ -1,14 +1,53 @@
-"""The server's certificate and token, which follow their files as those are renewed."""
+"""Whom the server answers. The certificate and token follow their files as those are renewed."""
 
 import hmac
+import ipaddress
+import re
+import socket
 import ssl
 from contextlib import suppress
 
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler, Middleware
+
 from sketchd.errors import UsageError
-from sketchd.serve.settings import HttpSettings, HttpTlsSettings, check_token
+from sketchd.serve.settings import HttpSettings, HttpTlsSettings, check_token, split_address
 from sketchd.textfile import TextError, read_secret, read_small
 
 _LARGEST_PEM = 1 << 20
+_FOREIGN_HOST = "sketchd does not answer to this host name: add it to http.allowed_hosts\n"
+
+
+def host_guard(settings: HttpSettings) -> Middleware:
+    """Keeps web pages from reading a server on loopback by pointing their own name at it.
+
+    That trick, DNS rebinding, needs a name, and gets past neither a token nor a certificate.
+    """
+    listening = _normal(split_address(settings.listen)[0] or "")
+    ours = {*map(_normal, ("localhost", socket.gethostname(), *settings.allowed_hosts))}
+    address = _address(listening)
+    is_local = address.is_loopback if address else listening == "localhost"
+    is_guarded = is_local and not (settings.tls or settings.token or settings.token_file)
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        name = _normal(re.sub(r":[0-9]*$", "", request.headers.get(hdrs.HOST) or "localhost"))
+        if is_guarded and not (name in ours or name.endswith(".localhost") or _address(name)):
+            raise web.HTTPForbidden(text=_FOREIGN_HOST)
+        return await handler(request)
+
+    return guard
+
+
+def _normal(host: str) -> str:
+    return host.lower().removesuffix(".")
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host.strip("[]"))
+    except ValueError:
+        return None
 
 
 class Token:

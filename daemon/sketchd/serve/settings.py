@@ -3,9 +3,9 @@
 import re
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, SecretStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, SecretStr, model_validator
 
-from sketchd.settings import ConfigPath, SettingError, Settings
+from sketchd.settings import ConfigPath, SettingError, Settings, as_list
 
 _ADDRESS = re.compile(r"(?:\[([0-9A-Za-z:.%]+)\]|([A-Za-z0-9_.-]*)):([0-9]{1,5})")
 
@@ -28,6 +28,12 @@ def _check_address(address: str) -> str:
     return address
 
 
+def _check_host(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_.-]+", name):
+        raise ValueError("write a host's name alone, as in metrics.example, with no scheme or port")
+    return name
+
+
 def _check_secret(token: SecretStr) -> SecretStr:
     check_token(token.get_secret_value())
     return token
@@ -46,7 +52,15 @@ class HttpSettings(Settings):
     """The HTTP server."""
 
     listen: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:9753"
-    """The address to listen on, as host:port. With no host, every interface."""
+    """The address to listen on, as host:port. With no host, every interface.
+
+    If it is left out, `SKETCHD_LISTEN` replaces the default.
+    """
+    allowed_hosts: Annotated[
+        tuple[Annotated[str, AfterValidator(_check_host)], ...],
+        BeforeValidator(as_list, json_schema_input_type=str | list[str]),
+    ] = ()
+    """Further names that a plain server on loopback answers to, such as a proxy's."""
     tls: HttpTlsSettings | None = None
     """Serves HTTPS in place of HTTP."""
     token: Annotated[SecretStr, AfterValidator(_check_secret)] | None = None
