@@ -32,10 +32,10 @@ def audit(
     """Read the records twice, and print exact answers beside the estimates and their bounds."""
     from sketchd.audit import passes
     from sketchd.audit.output import as_json, print_table
-    from sketchd.config.loader import load
+    from sketchd.config.loader import Purpose, load
     from sketchd.pipeline.replay import files_by_stream
 
-    settings = load(config)
+    settings = load(config, Purpose.READ_FILES if files else Purpose.RUN)
     sources = files_by_stream(settings, files or [])
     try:
         with _rereadable(sources), _progress_bars() as progress:

@@ -24,12 +24,12 @@ def dashboard(
             "or '.[dashboard]' in a clone"
         )
 
-    from sketchd.config.loader import load
+    from sketchd.config.loader import Purpose, load
     from sketchd.dashboard.boards import for_monitors, general
     from sketchd.pipeline.plan import Plan
 
     if config is None:
         print(general(), end="")
     else:
-        plan = Plan(load(config))
+        plan = Plan(load(config, Purpose.DESCRIBE))
         print(for_monitors(f"sketchd: {', '.join(plan.config.streams)}", plan.monitors), end="")

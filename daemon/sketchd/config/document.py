@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from sketchd.config.problems import Key, Problem
-from sketchd.config.scalars import Scalar, expand, resolve
+from sketchd.config.scalars import Scalar, UnsetVariable, expand, resolve
 
 _DEEPEST = 32
 _MOST_COPIED = 100_000  # what aliases may add: one for each value and each 100 characters
@@ -48,6 +48,8 @@ class Node:
     """What the environment put into ``text``, which no message may show."""
     faulty: bool = False
     """Whether a problem with this value has been reported already."""
+    unset: UnsetVariable | None = None
+    """The variable that the value lacks. Whether that is a problem depends on the command."""
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -180,6 +182,8 @@ class _Composer:
             node.text.encode()
         except UnicodeError:
             self._fault(node, key, "the value is not valid Unicode")
+        except UnsetVariable as error:
+            node.unset = error
         except ValueError as error:
             self._fault(node, key, str(error))
         # A password that happens to read "null" is still a password.

@@ -5,7 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sketchd.config.document import compose
+import structlog
+
+from sketchd.config.document import Node, compose
+from sketchd.config.environment import Purpose as Purpose
+from sketchd.config.environment import add_defaults, settle_unset
 from sketchd.config.problems import ConfigError as ConfigError
 from sketchd.config.problems import Problem
 from sketchd.config.validation import Model, validate
@@ -14,11 +18,13 @@ from sketchd.textfile import TextError, decode_text, read_small
 if TYPE_CHECKING:
     from sketchd.config.model import Config
 
+log = structlog.get_logger()
+
 LARGEST = 1 << 20  # as is a Kubernetes ConfigMap
 
 
-def load(path: Path) -> Config:
-    return parse(read(path), path)
+def load(path: Path, purpose: Purpose = Purpose.RUN) -> Config:
+    return parse(read(path), path, purpose)
 
 
 def read(path: Path) -> bytes:
@@ -29,13 +35,23 @@ def read(path: Path) -> bytes:
         raise ConfigError(path, [Problem(None, (), error.cause)]) from None
 
 
-def parse(data: bytes, path: Path) -> Config:
+def parse(data: bytes, path: Path, purpose: Purpose = Purpose.RUN) -> Config:
     from sketchd.config.model import Config
 
-    return parse_as(Config, data, path)
+    root, problems = _compose(data, path, purpose)
+    problems += add_defaults(root, path.parent)
+    config = _validate(Config, root, path, problems)
+    if unset := sorted({node.unset.name for node in root.walk() if node.unset}):
+        log.warning("`sketchd run` will need variables that are not set", variables=unset)
+    return config
 
 
 def parse_as(model: type[Model], data: bytes, path: Path) -> Model:
+    root, problems = _compose(data, path, Purpose.RUN)
+    return _validate(model, root, path, problems)
+
+
+def _compose(data: bytes, path: Path, purpose: Purpose) -> tuple[Node, list[Problem]]:
     if len(data) > LARGEST:
         message = f"the file is larger than {LARGEST >> 10} KiB: move long lists to a keys_file"
         raise ConfigError(path, [Problem(None, (), message)])
@@ -43,9 +59,13 @@ def parse_as(model: type[Model], data: bytes, path: Path) -> Model:
         root, problems = compose(decode_text(data, path))
     except TextError as error:
         raise ConfigError(path, [Problem(error.line, (), error.cause)]) from None
-    if root is not None:
-        settings, more = validate(model, root, {"directory": path.parent})
-        problems += more
-        if settings is not None and not problems:
-            return settings
-    raise ConfigError(path, problems)
+    if root is None:
+        raise ConfigError(path, problems)
+    return root, [*problems, *settle_unset(root, purpose)]
+
+
+def _validate(model: type[Model], root: Node, path: Path, problems: list[Problem]) -> Model:
+    settings, more = validate(model, root, {"directory": path.parent})
+    if settings is None or problems or more:
+        raise ConfigError(path, problems + more)
+    return settings

@@ -22,6 +22,14 @@ _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _REFERENCE = re.compile(r"\$\$\{|\$\{(?:([A-Za-z_][A-Za-z0-9_]*)(?::-((?:(?!\$\{)[^}])*))?\})?")
 
 
+class UnsetVariable(ValueError):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"the environment variable {name} is not set: set it, or write ${{{name}:-default}}"
+        )
+        self.name = name
+
+
 class _Written:
     """A number that was not written as Python writes it. ``str`` gives back ``1.10`` or ``007``."""
 
@@ -77,9 +85,7 @@ def expand(text: str, used: dict[str, str]) -> str:
             used[name] = value
             return value
         if value is None and default is None:
-            raise ValueError(
-                f"the environment variable {name} is not set: set it, or write ${{{name}:-default}}"
-            )
+            raise UnsetVariable(name)
         return default or ""
 
     return _REFERENCE.sub(replace, text)

@@ -15,6 +15,7 @@ from pydantic import BaseModel, RootModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from sketchd.config.document import Node
+from sketchd.config.hints import key_meant, number_meant, type_meant
 from sketchd.config.problems import Key, Problem
 from sketchd.settings import SettingError, SettingErrors, did_you_mean, nearest
 
@@ -164,9 +165,11 @@ def _set_aside(place: _Place) -> Problem:
     if node.value is None and len(words := re.split("[:= ]", name)) > 1:
         message = "write key: value, with a colon and a space"
         return Problem(node.line, (*place.key[:-1], words[0]), message)
-    if (meant := nearest(name, known)) and meant not in siblings:
+    meant = key_meant(name, known) or nearest(name, known)
+    if meant and meant not in siblings:
         siblings[meant], node.faulty = node, True
-    return place.problem(f"unknown key: {did_you_mean(name, known)}" if known else "unknown key")
+    hint = f"did you mean {meant}?" if meant else did_you_mean(name, known)
+    return place.problem(f"unknown key: {hint}" if known else "unknown key")
 
 
 def _explain_all(errors: list[tuple[ErrorDetails, _Place]]) -> list[Problem]:
@@ -175,7 +178,12 @@ def _explain_all(errors: list[tuple[ErrorDetails, _Place]]) -> list[Problem]:
     for error, place in errors:
         if place.node.faulty or _is_echo(error, place):
             continue
-        if what := _wanted(error):
+        if place.node.unset:
+            # Nothing can stand in for this value, so its variable is needed after all.
+            problems.append(place.problem(str(place.node.unset)))
+        elif fix := _number_fix(error, place.node):
+            problems.append(place.problem(fix))
+        elif what := _wanted(error):
             wanted.setdefault(place.key, (place, []))[1].append(what)
         else:
             problems.extend(_explain(error, place))
@@ -187,6 +195,13 @@ def _explain_all(errors: list[tuple[ErrorDetails, _Place]]) -> list[Problem]:
             expected = " or ".join(dict.fromkeys(options))
             problems.append(place.problem(f"expected {expected}, but found {_shape(place.node)}"))
     return problems
+
+
+def _number_fix(error: ErrorDetails, node: Node) -> str | None:
+    if node.variables or "number" not in (_wanted(error) or ""):
+        return None
+    meant = number_meant(node.text)
+    return meant and f"write {node.text} as {meant}"
 
 
 def _is_echo(error: ErrorDetails, place: _Place) -> bool:
@@ -211,15 +226,24 @@ def _explain(error: ErrorDetails, place: _Place) -> Iterator[Problem]:
     elif kind == "union_tag_invalid":
         name = context["discriminator"].strip("'")
         hint = did_you_mean(context["tag"], _choices(context["expected_tags"]))
+        if name == "type" and (meant := type_meant(context["tag"])):
+            hint = f"write {meant}"
         if not (place.node.child(name) or place.node).faulty:
             yield place.problem(f"unknown {name}: {hint}", name)
     elif kind in ("literal_error", "enum"):
         hint = did_you_mean(place.node.text, _choices(context["expected"]))
         yield place.problem(f"unknown value: {hint}")
     elif kind in _LIMITS:
-        yield place.problem(re.sub(r"\.0$", "", _LIMITS[kind].format_map(context)))
+        limit = re.sub(r"\.0$", "", _LIMITS[kind].format_map(context))
+        if context.get("lt", context.get("le", 2)) <= 1 and _is_percentage(place.node):
+            limit += f": for {place.node.text}%, write {number_meant(f'{place.node.text}%')}"
+        yield place.problem(limit)
     else:
         yield place.problem(error["msg"][:1].lower() + error["msg"][1:])
+
+
+def _is_percentage(node: Node) -> bool:
+    return not node.variables and bool(re.fullmatch(r"[1-9][0-9]?(\.[0-9]{1,9})?", node.text))
 
 
 def _choices(listed: str) -> list[str]:

@@ -141,7 +141,8 @@ def _write_configuration(directory: Path, broker: str, listen: str) -> Path:
         # The mock broker cannot find an offset by time, as start_from: window would ask it to.
         f"kafka: {{bootstrap_servers: {json.dumps(broker)}, start_from: earliest}}\n"
         f"http: {{listen: {json.dumps(listen)}}}\n"
-        "checkpoint: {interval: 10s}\n\n" + files(__package__).joinpath(path.name).read_text()
+        "checkpoint: {directory: state, interval: 10s}\n\n"
+        + files(__package__).joinpath(path.name).read_text()
     )
     return path
 

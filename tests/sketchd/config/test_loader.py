@@ -157,7 +157,7 @@ BAD_FILES = {
         "a.yaml:1: monitors.a.top: expected a whole number, but found a decimal number"
     ),
     "monitors: {a: {type: top, field: x, error: 2}}": (
-        "a.yaml:1: monitors.a.error: must be less than 1"
+        "a.yaml:1: monitors.a.error: must be less than 1: for 2%, write 0.02"
     ),
     "monitors: {a: {type: top, field: {x: y}}}": (
         "a.yaml:1: monitors.a.field: expected text, but found a mapping"
