@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,14 +115,23 @@ class Bloom(Counted):
     def exact(self, sample: Sample) -> Exact | None:
         if sample.family != bloom.CHECKS:
             return None
-        listed = self.question.spill.shared(self.question.monitor.name, self.question.monitor.keys)
-        hits = total = 0
-        for counts, keys in stretches(self.tallies[0], listed):
-            hits += sum(counts[key] for key in counts.keys() & keys.keys())
-            total += counts.total()
+        hits, total = self._hits_and_total()
         if sample.labels["result"] == "hit":
             return Exact(hits, (0, sample.value))
         return Exact(total - hits, (sample.value, total))
+
+    def _hits_and_total(self) -> tuple[int, int]:
+        monitor, hits, total = self.question.monitor, 0, 0
+        if getattr(monitor.settings, "match", "exact") != "exact":
+            for (counts,) in stretches(self.tallies[0]):
+                hits += sum(compress(counts.values(), monitor.exactly(Items(counts))))
+                total += counts.total()
+            return hits, total
+        listed = self.question.spill.shared(monitor.name, monitor.keys)
+        for counts, keys in stretches(self.tallies[0], listed):
+            hits += sum(counts[key] for key in counts.keys() & keys.keys())
+            total += counts.total()
+        return hits, total
 
 
 class Quantiles(Counted):

@@ -16,6 +16,7 @@ from sketchd.pipeline.offline import Offline
 from sketchd.pipeline.pipeline import wall_time
 from sketchd.pipeline.plan import Plan
 from sketchd.pipeline.replay import for_files
+from sketchd.pipeline.shortfalls import require_evidence
 
 Progress = Callable[[str, int, int | None], None]
 """Takes a stage's name, how far it has got, and out of how much if that is known."""
@@ -58,11 +59,11 @@ async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
 
     done = 0
     async for stream, batch in source.read(offline):
-        offline.count(stream, batch)
-        orders[stream].note(batch)
+        offline.count(stream, batch, orders[stream].note)
         done += sum(span.end - span.start for span in batch.spans)
         progress("estimating", done, source.size)
     progress("estimating", done, done)
+    require_evidence(pipeline)
     reports = offline.report().monitors
     if failed := [each.name for each in reports if not each.ready]:
         raise SketchdError(f"{failed[0]} failed to report: the log has the cause")
@@ -76,12 +77,10 @@ async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
         }
         done = 0
         async for stream, batch in source.read(Offline(plan, pipeline.wall)):
-            records, later = (
-                plan.decoders[stream].decode(batch, pipeline.wall()),
-                orders[stream].recall(batch),
-            )
-            for inquiry in inquiries.values():
-                inquiry.add(stream, records, later)
+            for records in plan.decoders[stream].pieces(batch, pipeline.wall()):
+                later = orders[stream].recall(records.batch)
+                for inquiry in inquiries.values():
+                    inquiry.add(stream, records, later)
             done += sum(span.end - span.start for span in batch.spans)
             progress("counting exactly", done, source.size)
         if not all(order.repeated_whole for order in orders.values()):

@@ -16,7 +16,8 @@ from sketchd.monitors.groups import Group, Summary, Timeline
 from sketchd.monitors.inputs import Input, Operand
 from sketchd.monitors.settings import MonitorContext, MonitorSettings
 from sketchd.monitors.views import GroupView, MonitorView
-from streamsketch import BloomFilter, Sketch
+from sketchd.records.conditions import KeyFilter
+from streamsketch import Sketch
 
 SettingsT = TypeVar("SettingsT", bound=MonitorSettings)
 
@@ -35,7 +36,7 @@ class Monitor(ABC, Generic[SettingsT]):
     UNGROUPED: ClassVar[tuple[Family, ...]] = ()
     """Those of the families that describe the whole monitor, and so have no ``by`` labels."""
 
-    filter: BloomFilter | None = None
+    filter: KeyFilter | None = None
     """A filter that other monitors' ``where`` may name."""
 
     def __init__(self, name: str, settings: SettingsT, context: MonitorContext) -> None:

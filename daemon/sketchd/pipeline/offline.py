@@ -42,14 +42,21 @@ class Offline:
             header_ends=absent,
         )
 
-    def count(self, stream: str, batch: RawBatch) -> None:
+    def count(
+        self, stream: str, batch: RawBatch, then: Callable[[RawBatch], None] | None = None
+    ) -> None:
+        """``then`` is given each piece of the batch as monitors saw it, with a row for an event."""
         for shard, subscription in self.pipeline.subscriptions():
             for span in batch.spans:
                 if subscription.stream == stream and shard.holds(span.partition):
                     subscription.tracker.cursors.setdefault(span.partition, Cursor(span.start))
         # More may follow at any event time, so no partition counts as read to its end.
-        self.pipeline.count(stream, batch, {span.partition: span.end + 1 for span in batch.spans})
-        self.pipeline.outbox.clear()
+        ends, wall = {span.partition: span.end + 1 for span in batch.spans}, self.pipeline.wall()
+        for records in self.pipeline.plan.decoders[stream].pieces(batch, wall):
+            self.pipeline.count_decoded(stream, records, ends, wall)
+            self.pipeline.outbox.clear()
+            if then:
+                then(records.batch)
 
     def report(self, details: bool = True, finished: bool = True) -> Snapshot:
         """The values so far. Unless ``finished``, monitors allow for records still to come."""

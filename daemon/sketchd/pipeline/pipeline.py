@@ -43,9 +43,15 @@ class Pipeline:
 
     def count(self, stream: str, batch: RawBatch, ends: Mapping[Partition, int]) -> None:
         """Give each monitor of a stream the part of a batch that it has not had."""
-        shard = self.shards[batch.spans[0].partition.number % self.plan.config.checkpoint.shards]
         wall = self.wall()
-        records = self.plan.decoders[stream].decode(batch, wall)
+        for records in self.plan.decoders[stream].pieces(batch, wall):
+            self.count_decoded(stream, records, ends, wall)
+
+    def count_decoded(
+        self, stream: str, records: Records, ends: Mapping[Partition, int], wall: int
+    ) -> None:
+        batch = records.batch  # with `each`, its rows are events and its offsets repeat
+        shard = self.shards[batch.spans[0].partition.number % self.plan.config.checkpoint.shards]
         time_ranges = _time_ranges(records)
 
         totals = shard.streams[stream]

@@ -13,6 +13,7 @@ from sketchd.monitors.base import Monitor
 from sketchd.monitors.catalogue import create
 from sketchd.monitors.settings import MonitorSettings
 from sketchd.monitors.shard import Installed
+from sketchd.pipeline.cautions import log_cautions
 from sketchd.records.decoder import Decoder
 from sketchd.settings import SettingError
 
@@ -50,6 +51,7 @@ class Plan:
             name: each.filter for name, each in self.monitors.items() if each.filter is not None
         }
         self.decoders = {stream: self._decoder(stream, previous) for stream in config.streams}
+        log_cautions(config, self.monitors)
 
     def paths(self, stream: str) -> set[str]:
         return {

@@ -15,6 +15,7 @@ from sketchd.monitors.offsets import FOREVER, NEVER, Cursor
 from sketchd.monitors.views import MonitorView
 from sketchd.pipeline.pipeline import Pipeline
 from sketchd.pipeline.served_state import ServedState
+from sketchd.records.rejections import FILTERED
 from sketchd.settings import SECOND
 
 log = structlog.get_logger()
@@ -124,6 +125,8 @@ def _stream_totals(pipeline: Pipeline, served: ServedState) -> Iterator[Sample]:
         states = [shard.streams[name] for shard, _ in served.shards]
         yield health.RECORDS.sample(sum(state.tracker.position for state in states), stream=name)
         rejected = sum((state.rejected for state in states), Counter[str]())
+        if filtered := rejected.pop(FILTERED, 0):
+            yield health.FILTERED.sample(filtered, stream=name)
         for reason, count in sorted(rejected.items()):
             yield health.REJECTED.sample(count, stream=name, reason=reason)
         for topic in topics:

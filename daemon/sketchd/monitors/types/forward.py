@@ -46,8 +46,8 @@ class Forward(Monitor[ForwardSettings]):
     FAMILIES = (FORWARDED,)
 
     def prepare(self, feed: Feed, shared: Any) -> Feed:
-        # A `by` field with [*] makes several updates of one record, which is sent once.
-        feed = feed.skip(np.diff(feed.rows, prepend=-1) == 0, None)
+        # `each`, or a `by` field with [*], makes several updates of a record, which is sent once.
+        feed = feed.skip(np.diff(feed.records.origins[feed.rows], prepend=-1) == 0, None)
         feed.context.outbox.append(Parcel(self.settings.topic, feed.records.batch, feed.rows))
         return feed
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from sketchd.arrays import Hashes, Ints
@@ -85,7 +84,7 @@ class RecordSample(Monitor[SampleSettings]):
         """Name records by their place in Kafka: no restart or rebalance changes the sample."""
         batch = feed.records.batch
         logs = Items(f"{batch.topic}/{span.partition.number}" for span in batch.spans).hashes
-        ids = logs.repeat([len(span.rows) for span in batch.spans]) + batch.offsets.view(np.uint64)
+        ids = logs.repeat([len(span.rows) for span in batch.spans]) + feed.records.places
         return feed.with_values(ids[feed.rows])
 
     def update(self, group: Group, cell: Cell) -> None:
