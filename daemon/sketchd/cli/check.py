@@ -4,12 +4,12 @@ from sketchd.cli.arguments import ConfigFile
 
 def check(config: ConfigFile) -> None:
     """Validate a configuration, and print each monitor's error, memory and series at worst."""
-    from sketchd.config.loader import load
+    from sketchd.config.loader import Purpose, load
     from sketchd.monitors.state import max_state_bytes
     from sketchd.pipeline.footprint import footprint
     from sketchd.pipeline.plan import Plan
 
-    plan = Plan(load(config))
+    plan = Plan(load(config, Purpose.DESCRIBE))
     monitors, checkpoint = plan.monitors, plan.config.checkpoint
     costs = {name: footprint(monitor) for name, monitor in monitors.items()}
     entries = [

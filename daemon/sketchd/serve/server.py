@@ -19,7 +19,7 @@ from sketchd.errors import SketchdError
 from sketchd.metrics.exposition import CONTENT_TYPE, render
 from sketchd.metrics.snapshot import Snapshot, Subject
 from sketchd.serve import page
-from sketchd.serve.access import Certificate, Token
+from sketchd.serve.access import Certificate, Token, host_guard
 from sketchd.serve.api import as_json, monitor_as_json
 from sketchd.serve.settings import HttpSettings, split_address
 from sketchd.settings import did_you_mean
@@ -94,7 +94,7 @@ class HttpServer:
         self._overview = _Shared(self._render_monitors)
         self._hindrances = _Shared(subject.hindrances)
         self._remarks = _Shared(subject.remarks)
-        self.application = web.Application()
+        self.application = web.Application(middlewares=[host_guard(settings)])
         self.application.on_response_prepare.append(_add_headers)
         self.application.add_routes(
             [
