@@ -3,6 +3,9 @@
 The two packages ship together, so these names need not join the library's public interface.
 """
 
+from streamsketch._banks.bank import Bank as Bank
+from streamsketch._banks.generic import Mergeable as Mergeable
+from streamsketch._banks.generic import SketchBank as SketchBank
 from streamsketch._copying import shallow_copy as shallow_copy
 from streamsketch._fingerprints import MAX_IN_FLIGHT as MAX_IN_FLIGHT
 from streamsketch._kcenter import EARTH_RADIUS as EARTH_RADIUS
