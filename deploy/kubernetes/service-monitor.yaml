@@ -12,9 +12,10 @@ spec:
     - port: http
       path: /metrics
       interval: 15s
-      # Only job and instance are kept. Replicas then differ in nothing else, as the general
-      # dashboard expects, and a monitor can group by a label called pod or service.
+      honorLabels: true  # a monitor that groups by a label called namespace keeps it
+      # Replicas must differ only in instance, as the general dashboard expects. The namespace
+      # stays, because AlertmanagerConfig routes on it.
       relabelings:
         - {sourceLabels: [namespace, service], separator: /, targetLabel: job}
         - {sourceLabels: [pod], targetLabel: instance}
-        - {action: labeldrop, regex: namespace|service|pod|container|endpoint}
+        - {action: labeldrop, regex: service|pod|container|endpoint}

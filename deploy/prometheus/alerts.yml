@@ -1,4 +1,5 @@
 # A job is one deployment. Its replicas serve the same values, so these rules take their maximum.
+# They keep the namespace label, where there is one, because AlertmanagerConfig routes on it.
 groups:
   - name: sketchd
     rules:
@@ -11,6 +12,15 @@ groups:
           summary: "sketchd at {{ $labels.instance }} cannot be scraped."
           description: Check the process and its log.
 
+      - alert: SketchdAbsent
+        # Service discovery drops a target that is gone, and then there is no up == 0 to find.
+        expr: max by (namespace, job) (count_over_time(sketchd_kafka_up[1d])) unless on (job) up
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The job {{ $labels.job }} has no sketchd left to scrape."
+          description: Check that it is deployed and discovered. This ends by itself after a day.
+
       - alert: SketchdKafkaUnreachable
         expr: sketchd_kafka_up == 0
         for: 5m
@@ -21,10 +31,10 @@ groups:
 
       - alert: SketchdLagging
         expr: |
-          sum by (job) (max by (job, topic, partition) (sketchd_consumer_lag_records)) > 1000
+          sum by (namespace, job) (max by (namespace, job, topic, partition) (sketchd_consumer_lag_records)) > 1000
           unless
-          sum by (job) (max by (job, topic, partition) (sketchd_consumer_lag_records))
-            < 60 * sum by (job) (max by (job, stream) (rate(sketchd_records_total[5m])))
+          sum by (namespace, job) (max by (namespace, job, topic, partition) (sketchd_consumer_lag_records))
+            < 60 * sum by (namespace, job) (max by (namespace, job, stream) (rate(sketchd_records_total[5m])))
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -50,27 +60,70 @@ groups:
       - alert: SketchdRejectingRecords
         # Tombstones and CSV headers are rejected too, but are no fault.
         expr: |
-          sum by (job, stream) (max by (job, stream, reason) (
+          sum by (namespace, job, stream) (max by (namespace, job, stream, reason) (
             rate(sketchd_records_rejected_total{reason!~"tombstone|header"}[5m])
-          )) / max by (job, stream) (rate(sketchd_records_total[5m])) > 0.01
+          )) / max by (namespace, job, stream) (rate(sketchd_records_total[5m])) > 0.01
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the stream {{ $labels.stream }} is rejected."
-          description: The status page and the log show the latest causes.
+          description: >-
+            The status page and the log show the latest causes. If these are heartbeats or other
+            records that you expect, drop them with the stream's where.
+
+      - alert: SketchdSkippingEverything
+        # It skips all that is read, or it skips records and has a window with nothing in it.
+        # A sample monitor has no series to tell the latter by.
+        expr: |
+          sum by (namespace, job, monitor) (max by (namespace, job, monitor, reason) (
+            rate(sketchd_records_skipped_total[5m])
+          )) > 0 and on (job, monitor) (
+            sum by (namespace, job, monitor) (max by (namespace, job, monitor, reason) (
+              rate(sketchd_records_skipped_total[5m])
+            )) >= on (job) group_left ()
+              0.99 * sum by (namespace, job) (max by (namespace, job, stream) (rate(sketchd_records_total[5m])))
+            or on (job, monitor) (
+              sketchd_window_coverage_ratio
+              unless on (job, monitor) sketchd_monitor_info{kind="sample"}
+              unless on (job, monitor, window)
+                {__name__=~"sketchd_.+", __name__!="sketchd_window_coverage_ratio", window!=""} != 0
+            )
+          )
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The monitor {{ $labels.monitor }} skips its records, and counts none."
+          description: A field may have been renamed. sketchd_records_skipped_total has the reason.
+
+      - alert: SketchdCoverageLow
+        # A new window that is steadily filling is no fault.
+        expr: |
+          max by (namespace, job, monitor, window) (max_over_time(sketchd_window_coverage_ratio[5m])) < 0.9
+          unless
+          max by (namespace, job, monitor, window) (max_over_time(sketchd_window_coverage_ratio[5m]))
+            > max by (namespace, job, monitor, window) (
+              max_over_time(sketchd_window_coverage_ratio[5m] offset 5m)
+            )
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.monitor }} has read only {{ $value | humanizePercentage }} of its
+            {{ $labels.window }} window.
+          description: Its values are short. Look for lag, lost offsets or a stale shard.
 
       - alert: SketchdOffsetsLost
         # Not increase(), which misses a loss that a new replica finds before its first scrape.
         expr: |
-          max by (job, topic) (sketchd_offsets_lost_total)
-            - min by (job, topic) (min_over_time(sketchd_offsets_lost_total[1h])) > 0
+          max by (namespace, job, topic) (sketchd_offsets_lost_total)
+            - min by (namespace, job, topic) (min_over_time(sketchd_offsets_lost_total[1h])) > 0
         labels: {severity: critical}
         annotations:
           summary: "{{ $value | humanize }} offsets of {{ $labels.topic }} were never read."
           description: Counts are short by those records. Lengthen the topic's retention.
 
       - alert: SketchdGroupOverflow
-        expr: max by (job, monitor) (sketchd_groups_overflowing) == 1
+        expr: max by (namespace, job, monitor) (sketchd_groups_overflowing) == 1
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -79,15 +132,25 @@ groups:
 
       - alert: SketchdBloomSaturated
         # A filter that fits its list is at most about half full.
-        expr: max by (job, monitor) (sketchd_bloom_fill_ratio) > 0.7
+        expr: max by (namespace, job, monitor) (sketchd_bloom_fill_ratio) > 0.7
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "The filter {{ $labels.monitor }} is {{ $value | humanizePercentage }} full."
           description: Many unlisted values count as hits. Lower its false_positive_rate.
 
+      - alert: SketchdListShrank
+        expr: |
+          min by (namespace, job, monitor) (sketchd_bloom_keys)
+            <= 0.5 * max by (namespace, job, monitor) (max_over_time(sketchd_bloom_keys[1d]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The list of {{ $labels.monitor }} is down to {{ $value | humanize }} keys."
+          description: It is empty, or lost half its keys in a day. Check what writes its keys_file.
+
       - alert: SketchdShardStale
-        expr: max by (job, state) (sketchd_view_shards{state!="current"}) > 0
+        expr: max by (namespace, job, state) (sketchd_view_shards{state!="current"}) > 0
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -95,7 +158,7 @@ groups:
           description: Check that the replicas run, save checkpoints and have one configuration.
 
       - alert: SketchdReconcileMismatch
-        expr: min by (job, monitor) (sketchd_reconcile_equal) == 0
+        expr: min by (namespace, job, monitor) (sketchd_reconcile_equal) == 0
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -103,7 +166,7 @@ groups:
           description: The status page lists the periods.
 
       - alert: SketchdReconcileStalled
-        expr: max by (job, monitor) (sketchd_reconcile_pending_seconds) > 900
+        expr: max by (namespace, job, monitor) (sketchd_reconcile_pending_seconds) > 900
         for: 5m
         labels: {severity: warning}
         annotations:

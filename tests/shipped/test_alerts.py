@@ -16,6 +16,10 @@ RECORDS = 'sketchd_records_total{stream="s"}'
 REJECTED = 'sketchd_records_rejected_total{stream="s",reason="%s"}'
 LOST = 'sketchd_offsets_lost_total{topic="t"}'
 SAVED = "sketchd_checkpoint_last_success_timestamp_seconds{}"
+SKIPPED = 'sketchd_records_skipped_total{monitor="m",reason="missing_field"}'
+COVERAGE = 'sketchd_window_coverage_ratio{monitor="m",window="5m"}'
+USERS = 'sketchd_distinct{monitor="m",window="5m"}'
+SOME_SKIPPED = {SKIPPED: "0+100x30", RECORDS: "0+1000x30", COVERAGE: "1x30"}
 BLIP = "1x27 0x2"
 
 
@@ -30,6 +34,20 @@ CASES = {
         {"up{}": "1x30", "sketchd_kafka_up{}": "1x30"},
         {"up{}": "0x30"},
     ),
+    "SketchdAbsent": (
+        {"up{}": "1x9 stale", "sketchd_kafka_up{}": "1x9 stale"},
+        {"up{}": "1x9 0x20", "sketchd_kafka_up{}": "1x9 stale"},
+        {"up{}": "1x9 stale"},
+    ),
+    "SketchdSkippingEverything": (
+        {SKIPPED: "0+1000x30", RECORDS: "0+1000x30"},
+        {SKIPPED: "0+100x30", RECORDS: "0+1000x30"},
+        {SKIPPED: "7x30", RECORDS: "7x30", COVERAGE: "1x30", USERS: "0x30"},
+        SOME_SKIPPED | {USERS: "40x30"},
+        SOME_SKIPPED | {'sketchd_monitor_info{monitor="m",kind="sample"}': "1x30"},
+    ),
+    "SketchdCoverageLow": gauge(COVERAGE, "1x9 0.6x20", "1x30", "0+0.001x30", BLIP),
+    "SketchdListShrank": gauge('sketchd_bloom_keys{monitor="m"}', "900x9 0x20", "900-5x30"),
     "SketchdKafkaUnreachable": gauge("sketchd_kafka_up{}", "1x9 0x20", "1x30", BLIP),
     "SketchdLagging": (
         {LAG: "50000x30", RECORDS: "0+30000x30"},
@@ -59,14 +77,25 @@ CASES = {
 
 
 def scenario(alert, series, expected):
-    firing = f'count(ALERTS{{alertname="{alert}",alertstate="firing"}}) or vector(0)'
+    # An alert that had lost its namespace would not be routed, and so is not counted as fired.
+    routed = ',namespace="n"' if expected else ""
+    firing = f'count(ALERTS{{alertname="{alert}",alertstate="firing"{routed}}}) or vector(0)'
     inputs = [
-        {"series": name.replace("{", f'{{job="j",instance="{replica}",'), "values": values}
+        {
+            "series": name.replace("{", f'{{namespace="n",job="j",instance="{replica}",'),
+            "values": values,
+        }
         for name, values in series.items()
         for replica in "ab"
     ]
     check = {"expr": firing, "eval_time": "30m", "exp_samples": [{"value": expected}]}
     return {"interval": "1m", "input_series": inputs, "promql_expr_test": [check]}
+
+
+def passes(tests, directory):
+    file = directory / "test.yml"
+    file.write_text(yaml.safe_dump({"rule_files": [str(RULES)], "tests": tests}))
+    return "SUCCESS" in promtool("test", "rules", file)
 
 
 @pytest.mark.parametrize("alert", ALERTS)
@@ -77,9 +106,12 @@ def test_an_alert_fires_once_for_its_fault_and_is_otherwise_quiet(alert, tmp_pat
         scenario(alert, firing, 1 + per_replica),
         *(scenario(alert, each, 0) for each in quiet),
     ]
-    file = tmp_path / "test.yml"
-    file.write_text(yaml.safe_dump({"rule_files": [str(RULES)], "tests": tests}))
-    assert quiet and "SUCCESS" in promtool("test", "rules", file)
+    assert quiet and passes(tests, tmp_path)
+
+
+@pytest.mark.parametrize("values", [{USERS: "40x4 0x25"}, {}], ids=["zero", "absent"])
+def test_a_monitor_that_skips_all_that_its_where_takes_is_noticed(values, tmp_path):
+    assert passes([scenario("SketchdSkippingEverything", SOME_SKIPPED | values, 1)], tmp_path)
 
 
 def test_the_rules_use_real_metrics_and_are_all_in_the_manual():

@@ -122,6 +122,9 @@ def test_the_kubernetes_manifests_are_valid_and_fit_the_program():
     probes = [container[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness", "readiness")]
     assert {each["port"] for each in probes} == {port["name"]}
     assert {each["path"] for each in (*probes, endpoint)} <= ROUTES
+    (dropped,) = (each["regex"] for each in endpoint["relabelings"] if "regex" in each)
+    assert re.fullmatch(dropped, "pod") and not re.fullmatch(dropped, "namespace")
+    assert endpoint["honorLabels"]
     assert service["spec"]["selector"] == template["metadata"]["labels"]
     assert monitor["spec"]["selector"]["matchLabels"] == service["metadata"]["labels"]
     assert str(template["spec"]["securityContext"]["runAsUser"]) in instruction("USER")
