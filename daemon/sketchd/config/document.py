@@ -19,6 +19,7 @@ from sketchd.config.scalars import Scalar, UnsetVariable, expand, resolve
 _DEEPEST = 32
 _MOST_COPIED = 100_000  # what aliases may add: one for each value and each 100 characters
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
+_ODD_SPACE = r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]"
 _QUOTE_IT = "put the value in single quotes"
 # PyYAML's own words may quote a secret, so only these are passed on.
 _SYNTAX_FIXES = {
@@ -99,10 +100,20 @@ def compose(text: str) -> tuple[Node | None, list[Problem]]:
         return None, [Problem(composer.line, (), "an escape is not a Unicode character")]
 
 
+def odd_spaces(node: Node) -> Iterator[int]:
+    """The lines of values with a space that only looks plain, as text from a web page may have."""
+    if isinstance(node.value, dict | list):
+        children = node.value.items() if isinstance(node.value, dict) else enumerate(node.value)
+        for key, child in children:
+            yield from () if key == "description" else odd_spaces(child)
+    elif re.search(_ODD_SPACE, node.text):
+        yield node.line
+
+
 def _invisible_characters(lines: list[str]) -> Iterator[Problem]:
     for number, line in enumerate(lines, 1):
         found = yaml.reader.Reader.NON_PRINTABLE.search(line) or re.match(
-            r"[ -]*(?:[\w.]+: *)?[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", line
+            rf"[ -]*(?:[\w.]+: *)?{_ODD_SPACE}", line
         )
         if found:
             message = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import structlog
 
-from sketchd.config.document import Node, compose
+from sketchd.config.document import Node, compose, odd_spaces
 from sketchd.config.environment import Purpose as Purpose
 from sketchd.config.environment import add_defaults, settle_unset
 from sketchd.config.problems import ConfigError as ConfigError
@@ -41,6 +41,12 @@ def parse(data: bytes, path: Path, purpose: Purpose = Purpose.RUN) -> Config:
     root, problems = _compose(data, path, purpose)
     problems += add_defaults(root, path.parent)
     config = _validate(Config, root, path, problems)
+    if lines := sorted({*odd_spaces(root)}):
+        log.warning(
+            "a value holds a no-break or invisible space, which will not match a plain one",
+            file=str(path),
+            lines=lines,
+        )
     if unset := sorted({node.unset.name for node in root.walk() if node.unset}):
         log.warning("`sketchd run` will need variables that are not set", variables=unset)
     return config

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from structlog.testing import capture_logs
 
 from sketchd.config.loader import ConfigError, parse
 
@@ -77,3 +78,16 @@ def test_a_variables_value_is_not_given_away_by_a_hint(monkeypatch):
     assert messages("type: distinct, field: x, error: '${ERROR}'") == [
         "expected a number, but found text"
     ]
+
+
+def test_a_pasted_no_break_space_is_pointed_out_where_it_would_match_nothing():
+    text = """streams: {shop: {}}
+monitors:
+  m:
+    type: count
+    description: In New\u00a0York
+    where: {city: [Paris, New\u00a0York]}
+"""
+    with capture_logs() as logs:
+        parse(text.encode(), Path("a.yaml"))
+    assert [each["lines"] for each in logs] == [[6]]
