@@ -4,6 +4,8 @@ import sys
 import tarfile
 from pathlib import Path
 
+import pytest
+
 from tests.support.daemon import Daemon, Metrics
 from tests.support.processes import require
 
@@ -28,6 +30,7 @@ def committed_copy(directory):
     return run(git, "rev-parse", "HEAD", cwd=directory).strip()
 
 
+@pytest.mark.slow
 def test_an_install_from_git_and_its_wheel_each_run_outside_the_checkout(kafka, tmp_path):
     revision = committed_copy(tmp_path / "source")
     topic, records = kafka.create_topic(), [json.dumps({"user": n % 7}) for n in range(50)]
