@@ -9,6 +9,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import fastavro
+from google.protobuf.message_factory import GetMessageClass
 
 from benchmarks import daemon, traffic
 from benchmarks.broker import BATCHES, Broker, Topic, cached_broker
@@ -16,12 +17,15 @@ from benchmarks.contestants import python_peer, run_peer
 from benchmarks.daemon import Settings, configuration, four_monitors
 from benchmarks.figures import Run, cost_and_spread, median_cost, print_table, progress
 from benchmarks.race import RACE_EVENTS
+from sketchd.records.formats.protobuf.descriptors import top_messages
+from sketchd.records.formats.schemas import Schema
 from tests.support.registry import Registry
 
 Case = tuple[Topic, Settings]
 
 BASE = "the race"
 _AVRO_TYPES = {int: "long", float: "double", str: "string"}
+_PROTOBUF_TYPES = {int: "int64", float: "double", str: "string"}
 _PATH = {"from": "url", "transform": "url_path"}
 
 
@@ -82,8 +86,27 @@ class Shapes:
             fastavro.schemaless_writer(out := BytesIO(), parsed, json.loads(value))
             return prefix + out.getvalue()
 
-        topic = self._broker.topic("avro", self._events, map(encode, _values(self._events)))
-        stream = {"format": "avro", "schema_registry": self._registry.url}
+        return self._registered("avro", prefix, map(encode, _values(self._events)))
+
+    def protobuf(self) -> Case:
+        example = json.loads(next(traffic.values(1)))
+        fields = "".join(
+            f"{_PROTOBUF_TYPES[type(each)]} {name} = {number};"
+            for number, (name, each) in enumerate(example.items(), 1)
+        )
+        text = f'syntax = "proto3"; message Event {{ {fields} }}'
+        prefix = self._registry.add(text, schemaType="PROTOBUF") + b"\0"
+        event = GetMessageClass(top_messages(Schema("PROTOBUF", text, {}))[0])
+        values = (
+            prefix + event(**json.loads(value)).SerializeToString()
+            for value in _values(self._events)
+        )
+        return self._registered("protobuf", prefix, values)
+
+    def _registered(self, format: str, prefix: bytes, values: Iterator[bytes]) -> Case:
+        # A schema's id depends on which shapes run, so the cached topic is named for it.
+        topic = self._broker.topic(f"{format}-{prefix.hex()}", self._events, values)
+        stream = {"format": format, "schema_registry": self._registry.url}
         return _case(topic, four_monitors(), stream)
 
     def all_distinct(self) -> Case:
@@ -125,6 +148,7 @@ SHAPES: dict[str, Callable[[Shapes], Case]] = {
     "a record per Kafka batch": Shapes.lone_records,
     "5 KB records": Shapes.large_records,
     "Avro": Shapes.avro,
+    "Protobuf": Shapes.protobuf,
     "all-distinct keys": Shapes.all_distinct,
     "20 groups": Shapes.few_groups,
     "1,000 groups": Shapes.many_groups,

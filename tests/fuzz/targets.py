@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tests.fuzz import files, kafka, records, stored
+from tests.fuzz import files, kafka, protobuf, records, stored
 
 TARGETS = {
     "json": records.json_scanner,
@@ -14,6 +14,7 @@ TARGETS = {
     "envelopes": records.envelopes,
     **{name: partial(records.text_format, name) for name in records.TEXT_FORMATS},
     "avro": records.avro,
+    "protobuf": protobuf.picker,
     "schema-framing": records.schema_framing,
     "record-batches": kafka.record_batches,
     "fetch-responses": kafka.fetch_responses,

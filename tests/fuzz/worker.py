@@ -10,7 +10,7 @@ import structlog
 # Every kernel reports its coverage. Python does so only where it is the parser, because it is slow.
 PARSED_IN_PYTHON = {
     "paths": ["sketchd/records/paths.py"],
-    "schema": ["sketchd/records/formats/registered.py", "sketchd/records/formats/protobuf.py"],
+    "schema": ["sketchd/records/formats/registered.py", "sketchd/records/formats/*/library.py"],
     "record": ["sketchd/kafka/compression.py"],
     "fetch": ["sketchd/kafka/fetch_messages.py"],
     "config": ["sketchd/config/*.py", "sketchd/**/settings.py", "sketchd/records/where.py"],

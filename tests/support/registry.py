@@ -8,12 +8,17 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 
 class Registry:
-    """Set ``failure`` to an HTTP status, or to "hang up", for an outage."""
+    """Set ``failure`` to an HTTP status, or to "hang up", for an outage.
+
+    Subjects in ``hidden`` are not found, nor are their schemas, as with Karapace's rights.
+    """
 
     def __init__(self, authorization=None, tls=None):
         self.authorization = authorization
         self.failure = None
         self.has_guids = True
+        self.hidden = set()
+        self.serialized = {}
         self.requests = []
         self.schemas = []
         self.subjects = {}
@@ -32,8 +37,9 @@ class Registry:
         self._server.server_close()
 
     def add(self, schema, subject="subject", **more):
-        """Register an Avro schema, and return the prefix of its records."""
-        entry = self._register(subject, {"schema": json.dumps(schema), **more})
+        """Register a schema, Avro by default, and return the prefix of its records."""
+        text = schema if more.get("schemaType") == "PROTOBUF" else json.dumps(schema)
+        entry = self._register(subject, {"schema": text, **more})
         return b"\0" + entry["id"].to_bytes(4)
 
     def _register(self, subject, body):
@@ -61,14 +67,15 @@ class Registry:
             case ["schemas", "guids", text] if self.has_guids:
                 number = uuid.UUID(text).int
             case ["subjects", subject, "versions", version] if subject in self.subjects:
-                number = self.subjects[subject][int(version) - 1]
+                number = self.subjects[subject][-1 if version == "latest" else int(version) - 1]
             case _:
                 return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
-        if not 0 < number <= len(self.schemas):
+        is_hidden = any(number in self.subjects.get(subject, ()) for subject in self.hidden)
+        if is_hidden or not 0 < number <= len(self.schemas):
             return 404, {"error_code": 40403, "message": "Schema not found"}
         entry = self._entry(number)
-        if entry.get("schemaType") == "PROTOBUF" and query.get("format") != ["serialized"]:
-            entry["schema"] = 'syntax = "proto3";'  # a real one gives the source text
+        if query.get("format") == ["serialized"]:
+            entry["schema"] = self.serialized.get(number, entry["schema"])
         return 200, entry
 
 

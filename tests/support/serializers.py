@@ -39,8 +39,10 @@ AVRO_EVENT = {
         {"name": "amount", "type": "float"},
         {"name": "tags", "type": {"type": "array", "items": "string"}},
         {"name": "counts", "type": {"type": "map", "values": "int"}},
+        {"name": "coupon", "type": ["null", "int"]},
     ],
 }
+JSON_EVENT = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Event"}
 PROTO_USER = """
     name: "people/user.proto" package: "people" syntax: "proto2"
     message_type {
@@ -70,12 +72,29 @@ PROTO_EVENT = """
         field { name: "amount" number: 5 type: TYPE_FLOAT }
         field { name: "tags" number: 6 type: TYPE_STRING label: LABEL_REPEATED }
         field { name: "counts" number: 7 type_name: "CountsEntry" label: LABEL_REPEATED }
+        field { name: "coupon" number: 8 type: TYPE_INT32 proto3_optional: true oneof_index: 0 }
+        oneof_decl { name: "_coupon" }
         nested_type {
             name: "CountsEntry" options { map_entry: true }
             field { name: "key" number: 1 type: TYPE_STRING }
             field { name: "value" number: 2 type: TYPE_INT32 }
         }
     } }"""
+PROTO_USER_TEXT = """
+    syntax = "proto2"; package people;
+    message User { optional int64 id = 1; optional string country = 2; }"""
+PROTO_EVENT_TEXT = """
+    syntax = "proto3"; package shop;
+    import "people/user.proto"; import "google/protobuf/timestamp.proto";
+    enum Kind { view = 0; buy = 1; }
+    message Known { google.protobuf.Timestamp at = 1; }
+    message Outer {
+      message Event {
+        int64 ts = 1; people.User user = 2; Kind event = 3; string url = 4; float amount = 5;
+        repeated string tags = 6; map<string, int32> counts = 7; optional int32 coupon = 8;
+      }
+    }"""
+"""The same event, as Java's serializers and registries' own tools register it."""
 
 
 def shop_events(count, now):
@@ -89,8 +108,9 @@ def shop_events(count, now):
             "amount": rng.randrange(300) / 10,
             "tags": rng.sample(["a", "b", "c"], rng.randrange(3)),
             "counts": {"x.y": rng.randrange(3)},
+            "coupon": [None, 0, 5][number % 3],
         }
-        for _ in range(count)
+        for number in range(count)
     ]
 
 
@@ -101,6 +121,15 @@ def message_class(name):
     for text in (PROTO_USER, PROTO_EVENT):
         pool.Add(text_format.Parse(text, FileDescriptorProto()))
     return message_factory.GetMessageClass(pool.FindMessageTypeByName(name))
+
+
+def register_proto_text(url):
+    """Returns the prefix that makes a serialized Event name the schema that is text."""
+    client = schema_registry.SchemaRegistryClient({"url": url})
+    client.register_schema("text/user", schema_registry.Schema(PROTO_USER_TEXT, "PROTOBUF"))
+    user = schema_registry.SchemaReference("people/user.proto", "text/user", 1)
+    event = schema_registry.Schema(PROTO_EVENT_TEXT, "PROTOBUF", [user])
+    return b"\0" + client.register_schema("text-value", event).to_bytes(4)
 
 
 def serialize(format, url, events, framing="prefix", message="shop.Outer.Event"):
@@ -116,7 +145,7 @@ def serialize(format, url, events, framing="prefix", message="shop.Outer.Event")
         schema = schema_registry.Schema(json.dumps(AVRO_EVENT), "AVRO", [user])
         write = AvroSerializer(client, schema, conf=options)
     elif format == "json":
-        write = JSONSerializer('{"title": "Event", "type": "object"}', client, conf=options)
+        write = JSONSerializer(json.dumps(JSON_EVENT), client, conf=options)
     else:
         kind = message_class(message)
         events = [json_format.ParseDict(event, kind()) for event in events]

@@ -118,13 +118,16 @@ async def _detect_registered(
     registry = Registry(settings)
     try:
         async with asyncio.timeout(PATIENCE):
-            kind = (await registry.schema(frames.most_common(1)[0][0])).type.lower()
+            [(commonest, _)] = frames.most_common(1)
+            kind = (await registry.schema(commonest, sample.batches[0].topic)).type.lower()
             # Whatever the format, each record is read as its own schema says.
             records, cause = await _read(sample, FormatSettings(schema_registry=settings))
     except TimeoutError:
         raise SketchdError(registry.problem or "the schema registry stopped answering") from None
     except UnknownSchema:
-        raise UsageError("the registry lacks the records' schema: is it the right one?") from None
+        raise UsageError(
+            "the registry lacks the records' schema: check its address and the login's rights"
+        ) from None
     finally:
         await registry.close()
     if not records:

@@ -11,11 +11,11 @@ avro.py makes from the writer's schema, is a flat array of nodes. Each starts wi
 
 import numpy as np
 
-from libc.math cimport fabs, isfinite, isnan, rint
+from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdio cimport snprintf
-from libc.stdlib cimport free, realloc, strtod, strtof
-from libc.string cimport memcpy, memset, strlen
+from libc.stdlib cimport free, strtod, strtof
+from libc.string cimport memcpy, memset
 
 cpdef enum Op:
     NULL_, BOOLEAN, LONG, DATE, FLOAT, DOUBLE, STRING, BYTES, DECIMAL, UUID, ENUM
@@ -28,8 +28,6 @@ cdef enum:
     # Nulls take no bytes, so a few bytes can claim 2⁶⁰ values. Both the values visited and the
     # bytes written are held to this multiple of the record's size, plus what its schema needs.
     EXPANSION = 32
-    SCALAR_ROOM = 512  # for any number: a decimal has at most 155 digits and a scale of 255
-    LONGEST_DECIMAL = 64
 
 cdef struct State:
     const int64_t* plan
@@ -40,43 +38,13 @@ cdef struct State:
     int64_t length, capacity, most, steps
     Fault fault
 
-cdef const char* BASE64 = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
-cdef const char* HEX = b"0123456789abcdef"
-
 
 cdef inline bint fail(State* s, Fault fault) noexcept nogil:
     s.fault = fault
     return False
 
 
-cdef inline bint reserve(State* s, int64_t size) noexcept nogil:
-    """Make room for ``size`` bytes, and for the punctuation that may follow them."""
-    cdef uint8_t* grown
-    if s.length > s.most:
-        return fail(s, TOO_LARGE)
-    if s.length + size + SCALAR_ROOM > s.capacity:
-        grown = <uint8_t*> realloc(s.text, 2 * (s.length + size + SCALAR_ROOM))
-        if grown == NULL:
-            return fail(s, TOO_LARGE)
-        s.text, s.capacity = grown, 2 * (s.length + size + SCALAR_ROOM)
-    return True
-
-
-cdef inline void put(State* s, uint8_t byte) noexcept nogil:
-    s.text[s.length] = byte
-    s.length += 1
-
-
-cdef inline bint write(State* s, const char* text, int64_t size) noexcept nogil:
-    if not reserve(s, size):
-        return False
-    memcpy(s.text + s.length, text, size)
-    s.length += size
-    return True
-
-
-cdef inline bint write_word(State* s, const char* word) noexcept nogil:
-    return write(s, word, strlen(word))
+include "_json_writer.pxi"
 
 
 cdef inline bint read_long(State* s, int64_t* value) noexcept nogil:
@@ -104,15 +72,26 @@ cdef inline bint take(State* s, int64_t* size) noexcept nogil:
     return True
 
 
-include "_avro_scalars.pxi"
+cdef bint write_real(State* s, double value, bint single) noexcept nogil:
+    """The fewest digits that read back as the same number."""
+    cdef int digits
+    cdef char text[32]
+    if put_usual_real(s, value, single):
+        return True
+    for digits in range(1 if fabs(value) < 1e-37 else 6 if single else 15, 18):
+        snprintf(text, sizeof(text), b"%.*g", digits, value)
+        if (strtof(text, NULL) if single else strtod(text, NULL)) == value:
+            break
+    return write_word(s, text)
 
 
-cdef inline bint close(State* s, uint8_t bracket) noexcept nogil:
-    if not reserve(s, 0):
-        return False
-    s.length -= s.text[s.length - 1] == b","
-    put(s, bracket)
-    return True
+cdef void put_day(State* s, int64_t days) noexcept nogil:
+    if FIRST_DAY <= days <= LAST_DAY:
+        put(s, b'"')
+        put_date(s, days)
+        put(s, b'"')
+    else:
+        put_integer(s, days, 0)
 
 
 cdef bint copy_blocks(State* s, const int64_t* node, bint keep, int depth) noexcept nogil:
@@ -184,7 +163,9 @@ cdef inline bint copy(State* s, const int64_t* node, bint keep, int depth) noexc
             return False
         if keep and op == LONG:
             put_integer(s, number, 0)
-        return not keep or op == LONG or write_date(s, number)
+        elif keep:
+            put_day(s, number)
+        return True
     if op == NULL_:
         return not keep or write_word(s, b"null")
     if op == RECORD or op == ARRAY or op == MAP:

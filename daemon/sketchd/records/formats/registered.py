@@ -6,9 +6,6 @@ in the header ``__value_schema_id``. Each record is read with the schema that it
 
 from __future__ import annotations
 
-import asyncio
-import time
-from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,21 +20,15 @@ from sketchd.records.columns import Column
 from sketchd.records.formats.avro import AvroTranscoder
 from sketchd.records.formats.base import Format
 from sketchd.records.formats.json.format import JsonFormat
-from sketchd.records.formats.registry import Registry, UnknownSchema, describe
+from sketchd.records.formats.registry_cache import SchemaCache
 from sketchd.records.formats.schemas import Schema, Transcoder
 from sketchd.records.formats.settings import NEEDS_PROTOBUF, FormatSettings, has_protobuf
 from sketchd.records.paths import legs
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
 
-MOST_SCHEMAS = 256
-MOST_UNKNOWN = 4096
-ASK_AGAIN_AFTER = 30.0  # seconds
-
 _HEADER = b"__value_schema_id"
 _FRAME_LENGTHS = np.array([5, 17] + [0] * 254)
-_BATCHES_UNDER_WAY = 16
-_REQUESTS_AT_ONCE = 8
 _NO_FRAME = "the record names no schema: was it written by a Schema Registry serializer?"
 
 
@@ -71,8 +62,11 @@ def _all_alike(frames: Items) -> bool:
     return any(has(frames, first, "whole").all() for first in frames[:1])
 
 
-def _distinct(frames: Items) -> set[bytes]:
-    return {*(frames[:1] if _all_alike(frames) else frames[Codebook().encode(frames)[0]])}
+def _counts(frames: Items) -> dict[bytes, int]:
+    if _all_alike(frames):
+        return dict.fromkeys(frames[:1], len(frames))
+    firsts, codes = Codebook().encode(frames)
+    return dict(zip(frames[firsts], np.bincount(codes).tolist(), strict=True))
 
 
 def _by_frame(frames: Items, rows: Ints) -> Iterator[tuple[bytes, Ints]]:
@@ -96,33 +90,26 @@ class RegisteredFormat(Format):
     def __init__(self, paths: Sequence[str], settings: FormatSettings) -> None:
         super().__init__(paths)
         assert settings.schema_registry is not None
-        self._registry = Registry(settings.schema_registry)
+        self._schemas = SchemaCache(settings.schema_registry, self._compile)
         self._json = JsonFormat(paths, settings.max_depth)
         self._max_depth = settings.max_depth
         self._unframed = _Json() if settings.format == "json" else None
         # Keeping a field of one of these names, at any depth, keeps all that a path can find.
         routes = [route for path in paths for leg in legs(path) for route in leg]
         self._wanted = {step for route in routes for step in route if isinstance(step, str)}
-        self._known: OrderedDict[bytes, Transcoder] = OrderedDict()
-        self._unknown: OrderedDict[bytes, tuple[float, str]] = OrderedDict()
-        self._in_use: deque[set[bytes]] = deque(maxlen=_BATCHES_UNDER_WAY)
+        self._plain_topics: set[str] = set()
 
     @property
     def problem(self) -> str | None:  # type: ignore[override]
-        return self._registry.problem
+        return self._schemas.problem
 
     async def prepare(self, batch: RawBatch) -> None:
-        frames = _distinct(unframe(batch).frames) - {b""}
-        self._in_use.append(frames)
-        now = time.monotonic()
-        due = (frame for frame in frames if self._unknown.get(frame, (now,))[0] <= now)
-        missing = [frame for frame in due if frame not in self._known]
-        async with asyncio.TaskGroup() as tasks:
-            for _ in range(min(len(missing), _REQUESTS_AT_ONCE)):
-                tasks.create_task(self._fetch(missing))
-        for frame in frames & self._known.keys():
-            self._known.move_to_end(frame)
-        self._forget()
+        counts = _counts(unframe(batch).frames)
+        # Plain JSON shows that a topic can be read, though the registry knows nothing of it.
+        if counts.pop(b"", 0) > np.count_nonzero(batch.value_starts < 0) and self._unframed:
+            self._plain_topics.add(batch.topic)
+        if counts:
+            await self._schemas.fetch(batch.topic, counts, batch.topic not in self._plain_topics)
 
     def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
         frames, headers, payloads = unframe(batch)
@@ -131,7 +118,7 @@ class RegisteredFormat(Format):
         length = 0
         for frame, rows in _by_frame(frames, np.flatnonzero(rejections == 0)):
             try:
-                transcoder = self._transcoder(frame)
+                transcoder = self._transcoder(batch.topic, frame)
             except Rejected as rejected:
                 rejections[rows] = rejected.reason
                 continue
@@ -148,28 +135,18 @@ class RegisteredFormat(Format):
 
     def read(self, batch: RawBatch, row: int) -> object:
         (frame,), (header,), (payload,) = (part[row : row + 1] for part in unframe(batch))
-        record = self._transcoder(frame).whole(payload, header)
+        record = self._transcoder(batch.topic, frame).whole(payload, header)
         return self._json.read(RawBatch.of_values(batch.spans[0].partition, 0, [record], 0), 0)
 
     async def close(self) -> None:
-        await self._registry.close()
+        await self._schemas.close()
 
-    def _transcoder(self, frame: bytes) -> Transcoder:
-        if transcoder := self._known.get(frame) if frame else self._unframed:
-            return transcoder
-        if not frame:
+    def _transcoder(self, topic: str, frame: bytes) -> Transcoder:
+        if frame:
+            return self._schemas.transcoder(topic, frame)
+        if self._unframed is None:
             raise Rejected(Reason.MALFORMED, _NO_FRAME)
-        _, cause = self._unknown.get(frame, (0, "the registry does not have it"))
-        raise Rejected(Reason.UNKNOWN_SCHEMA, f"schema {describe(frame)}: {cause}")
-
-    async def _fetch(self, frames: list[bytes]) -> None:
-        while frames:
-            frame = frames.pop()
-            try:
-                self._known[frame] = self._compile(await self._registry.schema(frame))
-            except (UnknownSchema, ValueError, RecursionError) as error:
-                cause = str(error)[:300] or "the registry does not have it"
-                self._unknown[frame] = time.monotonic() + ASK_AGAIN_AFTER, cause
+        return self._unframed
 
     def _compile(self, schema: Schema) -> Transcoder:
         if schema.type == "AVRO":
@@ -180,16 +157,6 @@ class RegisteredFormat(Format):
             raise ValueError(f"its type, {schema.type}, is not one that sketchd reads")
         if not has_protobuf():
             raise ValueError(NEEDS_PROTOBUF)
-        from sketchd.records.formats.protobuf import ProtobufTranscoder
+        from sketchd.records.formats.protobuf.transcoder import ProtobufTranscoder
 
-        return ProtobufTranscoder(schema, self._wanted)
-
-    def _forget(self) -> None:
-        """Drop the oldest schemas, but none that a batch not yet decoded may need."""
-        while len(self._unknown) > MOST_UNKNOWN:
-            self._unknown.popitem(last=False)
-        while len(self._known) > MOST_SCHEMAS:
-            oldest = next(iter(self._known))
-            if any(oldest in frames for frames in self._in_use):
-                break
-            del self._known[oldest]
+        return ProtobufTranscoder(schema, self._wanted, self._max_depth)

@@ -48,6 +48,8 @@ class RegistrySettings(Settings):
     """File that holds the bearer token."""
     tls: TlsSettings | None = None
     """Certificates, for an https address."""
+    reject_unknown_schemas: bool = False
+    """Take the registry's word that a schema does not exist: never pause or turn unready for it."""
 
     @model_validator(mode="after")
     def _one_login(self) -> Self:

@@ -1,22 +1,27 @@
 import asyncio
 import base64
 import io
+import random
 import ssl
+from dataclasses import replace
+from types import SimpleNamespace
 
 import fastavro
 import pytest
 import trustme
+from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from structlog.testing import capture_logs
 
 from sketchd.records.decoder import Decoder
-from sketchd.records.formats import registered
 from sketchd.records.formats import registry as client
+from sketchd.records.formats import registry_cache
 from sketchd.records.settings import StreamSettings
 from tests.support.records import NOW, batch_of, decode, reasons, texts
 from tests.support.registry import Registry
 from tests.support.serializers import serialize, shop_events
 
 PATHS = ["user.id", "user.country", "user", "event", "url", "amount", "tags[*]", "counts.x.y", "no"]
+PATHS += ["coupon"]
 SECRET = "hunter2-swordfish"
 
 
@@ -55,14 +60,14 @@ async def problem_of(decoder):
     return decoder.problem
 
 
-def avro(registry, name="Row", **fields):
+def avro(registry, name="Row", subject="subject", **fields):
     """A record whose schema has just these fields."""
     kinds = [
         {"name": key, "type": {int: "long", str: "string"}[type(fields[key])]} for key in fields
     ]
     schema = {"type": "record", "name": name, "fields": kinds}
     fastavro.schemaless_writer(buffer := io.BytesIO(), schema, fields)
-    return registry.add(schema) + buffer.getvalue()
+    return registry.add(schema, subject) + buffer.getvalue()
 
 
 def header_block(headers):
@@ -133,7 +138,9 @@ async def test_junk_is_rejected_and_does_not_stop_the_stream(registry, open_deco
     malformed = [b"", b"\0\0", b'{"n": 1}', good[:-1], avro(registry, n="ab")[:-1] + b"\xff"]
     records = await read(open_decoder(registry.url), [good, *unknown, *malformed])
     assert reasons(records) == [None] + ["unknown_schema"] * 4 + ["malformed"] * 5
-    assert records.cause(1) == "schema 99: the registry does not have it"
+    assert (
+        records.cause(1) == "schema 99: the registry does not have it, or hides it from this login"
+    )
     assert "the type Undefined" in records.cause(4)
     assert "names no schema" in records.cause(7)
 
@@ -143,7 +150,7 @@ async def test_an_unknown_id_is_asked_for_again_only_later(registry, open_decode
         record = avro(elsewhere, n=1)
     patient, eager = open_decoder(registry.url), open_decoder(registry.url)
     await read(patient, [record])
-    monkeypatch.setattr(registered, "ASK_AGAIN_AFTER", 0)
+    monkeypatch.setattr(registry_cache, "ASK_AGAIN_AFTER", 0)
     await read(eager, [record])
     avro(registry, n=1)
     assert reasons(await read(patient, [record])) == ["unknown_schema"]
@@ -222,7 +229,7 @@ async def test_tls_checks_both_sides(open_decoder, tmp_path):
 async def test_schemas_are_forgotten_but_not_while_a_batch_needs_them(
     registry, open_decoder, monkeypatch
 ):
-    monkeypatch.setattr(registered, "MOST_SCHEMAS", 2)
+    monkeypatch.setattr(registry_cache, "MOST_SCHEMAS", 2)
     decoder = open_decoder(registry.url)
     values = [avro(registry, f"Row{n}", n=n) for n in range(5)]
     await decoder.prepare(batch_of(values))
@@ -232,3 +239,132 @@ async def test_schemas_are_forgotten_but_not_while_a_batch_needs_them(
         await read(decoder, values[:1])
     assert texts((await read(decoder, values)).column("n")) == list("01234")
     assert len(registry.requests) == 5 + 3
+
+
+async def test_a_login_that_may_not_read_the_subject_pauses_and_drops_nothing(
+    registry, open_decoder
+):
+    values = [avro(registry, subject="shop-value", n=1)] * 1000
+    values.append(avro(registry, "Rare", subject="shop-value", n=2))
+    registry.hidden = {"shop-value"}
+    decoder = open_decoder(registry.url)
+    abandoned = asyncio.create_task(read(decoder, values))
+    assert "the login's right to read" in await problem_of(decoder)
+    abandoned.cancel()  # as a reload or a rebalance does
+    await asyncio.wait([abandoned])
+
+    reading = asyncio.create_task(read(decoder, values))
+    assert "nor the subject shop-value" in await problem_of(decoder)
+    registry.hidden = set()
+    assert texts((await reading).column("n")) == ["1"] * 1000 + ["2"]
+    assert decoder.problem is None
+
+
+async def test_a_right_that_is_taken_away_pauses_at_the_next_schema(registry, open_decoder):
+    decoder = open_decoder(registry.url)
+    await read(decoder, [avro(registry, n=1)])
+    registry.hidden = {"subject"}
+    reading = asyncio.create_task(read(decoder, [avro(registry, n="new")] * 10))
+    await problem_of(decoder)
+    registry.hidden = set()
+    assert reasons(await reading) == [None] * 10
+
+
+async def test_a_hidden_reference_pauses_and_drops_nothing(registry, open_decoder):
+    events = shop_events(1, NOW)
+    [written] = serialize("avro", registry.url, events)
+    registry.hidden = {"people/user"}
+    decoder = open_decoder(registry.url, ["user.id"])
+    reading = asyncio.create_task(read(decoder, [written["value"]]))
+    assert "hides the subject people/user" in await problem_of(decoder)
+    registry.hidden = set()
+    assert texts((await reading).column("user.id")) == [str(events[0]["user"]["id"])]
+
+
+@pytest.mark.parametrize(
+    ("subject", "strays", "is_ready"),
+    [("shop-value", 1, True), ("shop-value", 10, False), ("Row", 1, False), ("Row", 10, False)],
+)
+async def test_only_a_stray_record_of_a_readable_subject_is_rejected_while_ready(
+    registry, open_decoder, subject, strays, is_ready
+):
+    good, hidden = avro(registry, subject=subject, n=1), avro(registry, subject="secret", n="x")
+    registry.hidden = {"secret"}
+    decoder = open_decoder(registry.url)
+    records = await read(decoder, [good, *[hidden] * strays])
+    assert reasons(records) == [None] + ["unknown_schema"] * strays
+    assert (decoder.problem is None) == is_ready
+
+
+async def test_readiness_returns_once_rejections_end(registry, open_decoder, monkeypatch):
+    monkeypatch.setattr(registry_cache, "UNREADY_FOR", 0)
+    decoder = open_decoder(registry.url)
+    assert reasons(await read(decoder, [b"\0\0\0\0\x63"])) == ["unknown_schema"]
+    assert decoder.problem is None
+
+
+async def test_a_schema_that_cannot_be_used_is_not_dropped_while_ready(registry, open_decoder):
+    decoder = open_decoder(registry.url)
+    await read(decoder, [registry.add("Undefined", "shop-value")])
+    assert "the type Undefined" in decoder.problem
+
+
+async def test_junk_never_pauses_a_topic_of_plain_json(registry, open_decoder):
+    decoder = open_decoder(registry.url, format="json")
+    await read(decoder, [{"n": 1}])
+    assert reasons(await read(decoder, [b"\0\0\0\0\x63"] * 10)) == ["unknown_schema"] * 10
+
+
+async def test_a_registry_can_be_taken_at_its_word(registry, open_decoder):
+    decoder = open_decoder({"url": registry.url, "reject_unknown_schemas": True})
+    assert reasons(await read(decoder, [b"\0\0\0\0\x63"] * 10)) == ["unknown_schema"] * 10
+    assert decoder.problem is None
+
+
+async def test_a_flood_of_junk_ids_makes_few_requests_and_hides_no_real_one(
+    registry, open_decoder, monkeypatch
+):
+    monkeypatch.setattr(registry_cache, "time", SimpleNamespace(monotonic=lambda: 1000.0))
+    rng, decoder = random.Random(0), open_decoder(registry.url)
+    junk = [b"\0" + rng.randrange(10**6, 2**31).to_bytes(4) for _ in range(1500)]
+    first, second = avro(registry, n=1), avro(registry, n="two")
+    await read(decoder, junk[:750])
+    assert texts((await read(decoder, [*junk[750:], *[first] * 10])).column("n"))[-1] == "1"
+    assert texts((await read(decoder, [*junk, second])).column("n"))[-1] == "two"
+    assert len(registry.requests) <= 2 * registry_cache.FAILURES_AT_ONCE + 5
+    assert "are rejected" in decoder.problem
+
+
+async def test_one_id_may_mean_another_schema_in_each_topics_context(registry, open_decoder):
+    numbers, words = avro(registry, n=1), avro(registry, n="two")
+    answer = registry.answer
+
+    def in_contexts(parts, query, body):
+        if query.get("subject") == ["words-value"]:
+            parts = ["schemas", "ids", "2"]
+        return answer(parts, query, body)
+
+    registry.answer, decoder = in_contexts, open_decoder(registry.url)
+    assert texts((await read(decoder, [numbers])).column("n")) == ["1"]
+    elsewhere = replace(batch_of([numbers[:5] + words[5:]]), topic="words")
+    assert texts((await read(decoder, elsewhere)).column("n")) == ["two"]
+
+
+async def test_a_reference_is_looked_up_in_its_schemas_context(registry, open_decoder):
+    registry.add({"type": "enum", "name": "Kind", "symbols": ["wrong"]}, "kind")
+    registry.add({"type": "enum", "name": "Kind", "symbols": ["right"]}, ":.eu:kind")
+    row = {"type": "record", "name": "Row", "fields": [{"name": "n", "type": "Kind"}]}
+    prefix = registry.add(row, references=[{"name": "Kind", "subject": "kind", "version": 1}])
+    registry.schemas[-1]["subject"] = ":.eu:shop-value"
+    records = await read(open_decoder(registry.url), [prefix + b"\0"])
+    assert texts(records.column("n")) == ["right"]
+
+
+async def test_text_that_protoc_refuses_is_asked_for_as_a_descriptor(registry, open_decoder):
+    text = 'syntax = "proto3"; message Row { int32 n = 1 [(undeclared) = true]; }'
+    prefix = registry.add(text, schemaType="PROTOBUF")
+    file = FileDescriptorProto(syntax="proto3")
+    file.message_type.add(name="Row").field.add(name="n", number=1, type="TYPE_INT32")
+    registry.serialized[1] = base64.b64encode(file.SerializeToString()).decode()
+    records = await read(open_decoder(registry.url, format="protobuf"), [prefix + b"\0\x08\5"])
+    assert texts(records.column("n")) == ["5"]

@@ -1,71 +1,56 @@
-"""Protobuf, parsed by Google's library. Only the wanted fields become Python objects."""
+"""Protobuf as Google's library parses it: the definition of what is valid and what it means."""
 
 from __future__ import annotations
 
-import base64
-import importlib
 import math
-import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from decimal import Decimal
 from typing import Any
 
 import msgspec
 import numpy as np
-from google.protobuf import descriptor_pool, json_format, message_factory
+from google.protobuf import json_format, message_factory
 from google.protobuf.descriptor import FieldDescriptor
-from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from google.protobuf.message import DecodeError
 
-from sketchd.arrays import Bytes
-from sketchd.records.formats.schemas import Schema, Transcoder
+from sketchd.records.formats.protobuf.descriptors import (
+    DECIMAL_FILE,
+    FILES_WITH_OWN_JSON,
+    WRAPPERS_FILE,
+)
 from sketchd.records.rejections import Reason, Rejected
-from streamsketch import Items
 
 Convert = Callable[[Any], object]
 
 _ENCODER = msgspec.json.Encoder(decimal_format="number")
-_DECIMAL_FILE = "confluent/type/decimal.proto"
-_WRAPPERS = "google/protobuf/wrappers.proto"
-_HAVE_OWN_JSON = [f"google/protobuf/{name}.proto" for name in ("timestamp", "duration", "struct")]
 _BAD_INDEXES = "the Protobuf message indexes name no message of the schema"
 
 
-class ProtobufTranscoder(Transcoder):
-    def __init__(self, schema: Schema, wanted: Container[str]) -> None:
-        self._file, self._pool = _load(schema)
-        self._wanted, self._all = _Converters(wanted), _Converters(None)
+class LibraryReader:
+    """Only the wanted fields become Python objects. ``messages`` are the schema's outermost."""
+
+    def __init__(self, messages: Sequence[Any], wanted: Container[str] | None) -> None:
+        self._messages = messages
+        self._converters = _Converters(wanted)
         self._classes: dict[tuple[int, ...], Any] = {}
 
-    def to_json(self, payloads: Items, headers: Items) -> tuple[Items, Bytes]:
-        records, reasons = [b""] * len(payloads), np.zeros(len(payloads), np.uint8)
-        for row, (payload, header) in enumerate(zip(payloads, headers, strict=True)):
-            try:
-                records[row] = self._convert(payload, header, self._wanted)
-            except Rejected as rejected:
-                reasons[row] = rejected.reason
-        return Items(records), reasons
-
-    def whole(self, payload: bytes, header: bytes) -> bytes:
-        return self._convert(payload, header, self._all)
-
-    def _convert(self, payload: bytes, header: bytes, converters: _Converters) -> bytes:
+    def to_json(self, payload: bytes, header: bytes) -> bytes:
+        """Raises Rejected."""
         indexes, length = _message_indexes(header or payload)
         message_class = self._classes.get(indexes) or self._find_class(indexes)
         try:
             message = message_class.FromString(payload if header else payload[length:])
-            return _ENCODER.encode(converters.message(message))
+            return _ENCODER.encode(self._converters.message(message))
         except (DecodeError, json_format.Error, ValueError, ArithmeticError) as error:
             raise Rejected(Reason.MALFORMED, f"the Protobuf is not valid: {error}") from None
 
     def _find_class(self, indexes: tuple[int, ...]) -> Any:
-        names, messages = [self._file.package], self._file.message_type
+        messages = self._messages
         for index in indexes:
             if index >= len(messages):
                 raise Rejected(Reason.MALFORMED, _BAD_INDEXES)
-            names.append(messages[index].name)
-            messages = messages[index].nested_type
-        descriptor = self._pool.FindMessageTypeByName(".".join(filter(None, names)))
+            descriptor = messages[index]
+            messages = descriptor.nested_types
         self._classes[indexes] = message_factory.GetMessageClass(descriptor)
         return self._classes[indexes]
 
@@ -87,47 +72,6 @@ def _message_indexes(data: bytes) -> tuple[tuple[int, ...], int]:
         if len(numbers) > numbers[0]:
             return tuple(numbers[1:]) or (0,), length
     raise Rejected(Reason.MALFORMED, _BAD_INDEXES)
-
-
-def _load(schema: Schema) -> tuple[FileDescriptorProto, Any]:
-    pool = descriptor_pool.DescriptorPool()
-    added: set[str] = set()
-
-    def add(name: str, file: FileDescriptorProto) -> None:
-        added.add(name)
-        for needed in file.dependency:
-            if needed not in added:
-                text = schema.references.get(needed)
-                add(needed, _built_in(needed) if text is None else _parse(text))
-        file.name = name
-        pool.Add(file)
-
-    try:
-        add("registered schema", file := _parse(schema.text))
-    except (TypeError, DecodeError) as error:
-        raise ValueError(f"it is not valid Protobuf ({error})") from None
-    return file, pool
-
-
-def _parse(text: str) -> FileDescriptorProto:
-    return FileDescriptorProto.FromString(base64.b64decode(text))
-
-
-def _built_in(name: str) -> FileDescriptorProto:
-    """A file that registries know without a reference. One that has only options can be empty."""
-    file = FileDescriptorProto()
-    if name == _DECIMAL_FILE:
-        file.package, file.syntax = "confluent.type", "proto3"
-        fields = file.message_type.add(name="Decimal").field
-        fields.add(name="value", number=1, type="TYPE_BYTES")
-        fields.add(name="scale", number=3, type="TYPE_INT32")
-    elif found := re.fullmatch(r"google/(protobuf|type)/([a-z_]+)\.proto", name):
-        try:
-            module = importlib.import_module(f"google.{found[1]}.{found[2]}_pb2")
-        except ImportError:
-            raise ValueError(f"it imports {name}, which is unknown") from None
-        module.DESCRIPTOR.CopyToProto(file)
-    return file
 
 
 class _Converters:
@@ -167,12 +111,12 @@ class _Converters:
             return lambda number: names.get(number, number)
         if (kind := field.message_type) is None:
             return _REALS.get(field.type)
-        if kind.file.name == _WRAPPERS:
+        if kind.file.name == WRAPPERS_FILE:
             inner = self._for_value(kind.fields_by_name["value"]) or _same
             return lambda wrapper: inner(wrapper.value)
-        if kind.file.name == _DECIMAL_FILE:
+        if kind.file.name == DECIMAL_FILE:
             return _decimal
-        return json_format.MessageToDict if kind.file.name in _HAVE_OWN_JSON else self.message
+        return json_format.MessageToDict if kind.file.name in FILES_WITH_OWN_JSON else self.message
 
 
 def _same(value: object) -> object:
