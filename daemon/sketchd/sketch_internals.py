@@ -4,8 +4,13 @@ The two packages ship together, so these names need not join the library's publi
 """
 
 from streamsketch._banks.bank import Bank as Bank
+from streamsketch._banks.distinct import DistinctBank as DistinctBank
 from streamsketch._banks.generic import Mergeable as Mergeable
 from streamsketch._banks.generic import SketchBank as SketchBank
+from streamsketch._banks.quantiles import QuantileBank as QuantileBank
+from streamsketch._banks.stats import NEVER as NEVER
+from streamsketch._banks.stats import StatsBank as StatsBank
+from streamsketch._banks.stats import StatsColumns as StatsColumns
 from streamsketch._copying import shallow_copy as shallow_copy
 from streamsketch._fingerprints import MAX_IN_FLIGHT as MAX_IN_FLIGHT
 from streamsketch._kcenter import EARTH_RADIUS as EARTH_RADIUS

@@ -7,6 +7,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import ClassVar, Self
 
+import numpy as np
+
+from streamsketch._arrays import Floats
 from streamsketch._items import Item, Items, as_items
 from streamsketch._kernels.loglog import Registers
 from streamsketch._parameters import normal_deviations, reachable, require_alike, valid_seed, whole
@@ -133,6 +136,14 @@ class HyperLogLog(_LogLog):
     _FLAGGED = False
     _DEVIATION = 1.04
     _BIAS = 1.01
+
+
+def dense_estimates(like: _LogLog, likeliest: Floats, confidence: float) -> Floats:
+    """``estimate`` for many dense sketches at once: values, lower bounds and upper bounds."""
+    spread, count = _spread(like._DEVIATION, like.precision, confidence), 1 << like.precision
+    least = count / 8 + 1
+    values = np.maximum(least, likeliest / (1 + like._BIAS / count))
+    return np.array([values, np.maximum(least, values / spread), values * spread])
 
 
 @lru_cache

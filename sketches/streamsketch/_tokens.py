@@ -1,12 +1,14 @@
 """Short hashes that stand for items, and how many items they can hide."""
 
 import math
+from functools import lru_cache
 
 from streamsketch._parameters import normal_deviations
 
 _COLLISION = 2.0**-26 / 3  # two tokens share 26 bits, and then a level one time in three
 
 
+@lru_cache(4096)
 def most_items(tokens: int, confidence: float) -> float:
     """The most items that give this many tokens: collisions follow a Poisson law."""
     mean = tokens * (tokens - 1) / 2 * _COLLISION

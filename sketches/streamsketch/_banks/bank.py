@@ -6,8 +6,10 @@ from abc import ABC, abstractmethod
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from streamsketch._arrays import Ints
+from streamsketch._arrays import Floats, Ints
+from streamsketch._parameters import whole
 
 SketchT = TypeVar("SketchT")
 
@@ -93,3 +95,15 @@ def checked_targets(rows: Ints, sources: int) -> Ints:
     if sources and rows.max() >= MAX_ROWS:
         raise ValueError(f"a row must be below {MAX_ROWS:,}")
     return rows
+
+
+def checked_row(row: int) -> int:
+    return whole("row", row, 0, MAX_ROWS - 1)
+
+
+def for_each_row(name: str, values: ArrayLike, size: int, most: float) -> Floats:
+    """A number from 0 to ``most`` for each of the first ``size`` rows."""
+    numbers = np.ascontiguousarray(values, np.float64)[:size]
+    if numbers.shape != (size,) or not ((numbers >= 0) & (numbers <= most)).all():
+        raise ValueError(f"{name} must hold a number from 0 to {most:g} for each of {size} rows")
+    return numbers

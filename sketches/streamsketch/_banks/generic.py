@@ -9,8 +9,7 @@ import msgspec
 import numpy as np
 
 from streamsketch._arrays import Ints
-from streamsketch._banks.bank import MAX_ROWS, Bank, checked_rows, checked_targets
-from streamsketch._parameters import whole
+from streamsketch._banks.bank import Bank, checked_row, checked_rows, checked_targets
 
 _VERSION = 1
 _Stored = tuple[int, list[int], list[bytes]]
@@ -118,6 +117,6 @@ class SketchBank(Bank[MergeableT]):
         return bank
 
     def _hold(self, row: int, sketch: MergeableT) -> None:
-        self._sketches[whole("row", row, 0, MAX_ROWS - 1)] = sketch
+        self._sketches[checked_row(row)] = sketch
         self._length = max(self._length, int(row) + 1)
         self._nbytes = None

@@ -38,13 +38,19 @@ cdef double magnitude_at(double position) noexcept nogil:
 
 
 def bucket_edges(int64_t key, double per_octave, int level):
+    return edges_of(key, per_octave, level)
+
+
+cdef (double, double) edges_of(int64_t key, double per_octave, int level) noexcept nogil:
     if key == 0:
         return 0.0, 0.0
     # The margin outweighs any rounding in key_of.
     cdef double width = ldexp(1 / per_octave, level), margin = 1e-11
-    cdef double near = magnitude_at((abs(key) - 1) * width - margin)
-    cdef double far = magnitude_at(abs(key) * width + margin)
-    return (near, far) if key > 0 else (-far, -near)
+    cdef double near = magnitude_at((fabs(key) - 1) * width - margin)
+    cdef double far = magnitude_at(fabs(key) * width + margin)
+    if key < 0:
+        return -far, -near
+    return near, far
 
 
 cpdef int coarsen(Tally buckets) except -1 nogil:

@@ -19,6 +19,7 @@ import numpy as np
 cdef extern from "registers.h" nogil:
     uint8_t unite "ss_unite" (uint8_t a, uint8_t b, uint8_t flags)
     void unite_all "ss_unite_all" (uint8_t *into, const uint8_t *source, size_t n, uint8_t flags)
+    bint possible "ss_possible" (const uint8_t *registers, int precision, uint8_t flags)
     unsigned rank "ss_rank" (uint64_t hash, int skipped)
 
 cdef enum:
@@ -161,32 +162,9 @@ cdef class Registers:
 
     def likeliest_count(self):
         """The maximum-likelihood count of dense registers."""
-        cdef uint32_t histograms[8][256]  # several, so that equal neighbours do not wait in turn
-        cdef double beta[64]
-        cdef double rho[64]
-        cdef double alpha = 0, n
-        cdef int widest = 65 - self.precision, register, top, lane, j
-        cdef size_t i
         if not self.registers:
             raise ValueError("the registers are sparse")
-        memset(histograms, 0, sizeof(histograms))
-        for i in range(self.count() // 8):
-            for lane in range(8):
-                histograms[lane][self.registers[8 * i + lane]] += 1
-        for j in range(64):
-            beta[j], rho[j] = 0, ldexp(1, -min(j, widest - 1))
-        for register in range(256):
-            n, top = 0, register >> 2
-            for lane in range(8):
-                n += histograms[lane][register]
-            beta[top] += n
-            alpha += n * rho[top] if top < widest else 0
-            for j in range(max(1, top - 2), top if self.flagged else 0):
-                if register >> (j - top + 2) & 1:
-                    beta[j] += n
-                else:
-                    alpha += n * rho[j]
-        return self.count() * likeliest_rate(alpha, beta, rho)
+        return likeliest_count(self.registers, self.precision, self.flagged)
 
     def to_bytes(self):
         if self.registers:
@@ -207,13 +185,7 @@ cdef class Registers:
                 raise ValueError("a token's rank is out of range")
             self.add_table(<const uint32_t *><char *>data, len(tokens))
             return
-        possible = bytes(set([
-            AFTER[self.flagged][top][AFTER[self.flagged][max(top - 1, 0) * (flags >> 1)][
-                4 * max(top - 2, 0) * (flags & 1)
-            ]]
-            for top in range(66 - self.precision) for flags in range(4)
-        ]))
-        if len(data) != self.count() or data.translate(None, possible) or not any(data):
+        if len(data) != self.count() or not possible(data, self.precision, 3 * self.flagged):
             raise ValueError("the registers do not fit the precision")
         self.rebuild(self.count())
         memcpy(self.registers, <char *>data, self.count())
@@ -223,6 +195,33 @@ cdef inline void record(uint8_t *registers, int precision, bint flagged,
                         uint64_t hash) noexcept nogil:
     cdef uint8_t *register = registers + (hash >> (64 - precision))
     register[0] = AFTER[flagged][rank(hash, precision)][register[0]]
+
+
+cdef double likeliest_count(const uint8_t *registers, int precision, bint flagged) noexcept nogil:
+    cdef uint32_t histograms[8][256]  # several, so that equal neighbours do not wait in turn
+    cdef double beta[64]
+    cdef double rho[64]
+    cdef double alpha = 0, n
+    cdef int widest = 65 - precision, register, top, lane, j
+    cdef size_t i, count = <size_t>1 << precision
+    memset(histograms, 0, sizeof(histograms))
+    for i in range(count // 8):
+        for lane in range(8):
+            histograms[lane][registers[8 * i + lane]] += 1
+    for j in range(64):
+        beta[j], rho[j] = 0, ldexp(1, -min(j, widest - 1))
+    for register in range(256):
+        n, top = 0, register >> 2
+        for lane in range(8):
+            n += histograms[lane][register]
+        beta[top] += n
+        alpha += n * rho[top] if top < widest else 0
+        for j in range(max(1, top - 2), top if flagged else 0):
+            if register >> (j - top + 2) & 1:
+                beta[j] += n
+            else:
+                alpha += n * rho[j]
+    return count * likeliest_rate(alpha, beta, rho)
 
 
 cdef double likeliest_rate(double alpha, const double *beta, const double *rho) noexcept nogil:
@@ -245,3 +244,7 @@ cdef double likeliest_rate(double alpha, const double *beta, const double *rho) 
             break
         rate += excess / slope
     return rate
+
+
+include "columns.pxi"
+include "distinct_rows.pxi"

@@ -19,6 +19,17 @@ static inline void ss_unite_all(uint8_t *into, const uint8_t *from, size_t count
     for (size_t i = 0; i < count; i++) into[i] = ss_unite(into[i], from[i], flags);
 }
 
+/* Whether some stream that is not empty gives these registers. No rank is below 1. */
+static inline int ss_possible(const uint8_t *registers, int precision, uint8_t flags) {
+    uint8_t highest = 0, stray = 0;
+    for (size_t i = 0; i < (size_t)1 << precision; i++) {
+        uint8_t value = registers[i];
+        highest = value > highest ? value : highest;
+        stray |= value & ((flags ^ 3) | (value < 8 ? 2 : 0) | (value < 12 ? 1 : 0));
+    }
+    return highest && highest >> 2 <= 65 - precision && !stray;
+}
+
 /* One plus the leading zeros of what follows the hash's top `skipped` bits. */
 static inline unsigned ss_rank(uint64_t hash, int skipped) {
     return 1 + __builtin_clzll(hash << skipped | 1ULL << (skipped - 1));
