@@ -1,5 +1,6 @@
 """The ``sketchd`` command. Each subcommand imports what it needs when it runs."""
 
+import io
 import os
 import signal
 import sys
@@ -72,6 +73,9 @@ def _common(
 def main() -> None:
     # NumPy would start a thread for each core, for linear algebra that sketchd never does.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A locale that is not UTF-8 may have no way to write ±, or a name from the configuration.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="sketchd")
     except SketchdError as error:

@@ -1,5 +1,6 @@
 """The first moments of a command."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from importlib.metadata import version
 
 import pytest
 
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, sketchd
 from tests.support.deployment import ROOT
 from tests.support.processes import LOOPBACK, free_port
 
@@ -51,3 +52,11 @@ def test_only_dashboards_need_the_grafana_sdk_and_say_so(command, code, tmp_path
     )
     assert done.returncode == code
     assert ("pip install 'sketchd[dashboard]'" in done.stderr) == (command == "dashboard")
+
+
+def test_a_command_prints_in_a_locale_that_has_only_ascii(tmp_path):
+    (config := tmp_path / "sketchd.yaml").write_text(YAML.replace("count", "distinct, field: a"))
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = sketchd("check", config, env=os.environ | ascii_only)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "is valid" in done.stdout

@@ -1,11 +1,12 @@
 import socket
 
 import pytest
-from aiohttp import web
+from aiohttp import ClientSession, web
 from aiohttp.test_utils import make_mocked_request
 
 from sketchd.serve.access import host_guard
 from sketchd.serve.settings import HttpSettings
+from tests.support.serving import Served, serving
 
 
 async def is_answered(host, **settings):
@@ -50,3 +51,10 @@ async def test_a_server_on_loopback_refuses_other_names(listen, host):
 )
 async def test_a_name_is_answered_if_it_is_listed_or_the_server_is_public_or_guarded(settings):
     assert await is_answered("proxy.example:9753", **settings)
+
+
+@pytest.mark.parametrize("path", ["/", "/metrics", "/readyz", "/api/v1/monitors"])
+async def test_the_server_gives_a_foreign_name_nothing(path):
+    async with serving(Served(None)) as server, ClientSession(server.url) as client:
+        assert (await client.get(path, headers={"Host": "page.example"})).status == 403
+        assert (await client.get("/readyz", headers={"Host": "localhost"})).status == 200
