@@ -71,7 +71,8 @@ class Daemon:
             await start(self._resources())
             await start(self._shards.opened(self._consumer, self._checkpointer))
             await start(self._http_server())
-            await start(self._main_loop())
+            exits.push_async_callback(self._save_last_checkpoint)
+            await start(self._consumer.running())
             await start(self._background_tasks())
             self._exits = exits.pop_all()
         return self
@@ -105,16 +106,6 @@ class Daemon:
             yield
         finally:
             await self.server.close()
-
-    @asynccontextmanager
-    async def _main_loop(self) -> AsyncIterator[None]:
-        async with self._consumer.paused():
-            pass
-        try:
-            yield
-        finally:
-            await self._consumer.stop()
-            await self._save_last_checkpoint()
 
     @asynccontextmanager
     async def _background_tasks(self) -> AsyncIterator[None]:

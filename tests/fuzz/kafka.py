@@ -7,7 +7,7 @@ import numpy as np
 
 from sketchd.kafka.protocol import _wire
 from sketchd.kafka.protocol.compression import Codecs
-from sketchd.kafka.protocol.fetch_messages import BY_ID, decode_response
+from sketchd.kafka.protocol.fetch_messages import BY_ID, OLDEST, decode_response
 from tests.fuzz.target import Target, exact
 from tests.sketchd.kafka.test_wire import CODECS, HEADER, build, echoing, lz4_of, of_values
 from tests.support.record_batches import sealed
@@ -29,6 +29,7 @@ def record_batches():
 
     def unpack(log):
         _wire.skip_first(log)
+        _wire.summarize(log)
         _wire.hide_aborted(log, [(7, 0)])
         # The daemon's buffers are mapped memory, whose edges the sanitizer cannot see.
         out, columns = np.empty(4096, np.uint8), np.empty((8, 32), np.int64)
@@ -45,11 +46,11 @@ def record_batches():
 
 def fetch_responses():
     def run(data):
-        for version in (BY_ID, BY_ID - 1):
+        for version in (OLDEST, BY_ID - 2, BY_ID - 1, BY_ID):
             with suppress(ValueError):
                 decode_response(version, exact(data))
 
     partition = struct.pack(">ihqq8x", 0, 0, 9, 9) + b"\2" + bytes(21) + b"\4abc\0"
     seed = bytes(11) + b"\2" + bytes(16) + b"\2" + partition + b"\0\0"
-    assert decode_response(BY_ID, exact(seed))[1]
+    assert decode_response(BY_ID, exact(seed)).answers
     return Target(run, [seed])

@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from aiokafka.record.util import decode_varint
+from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from sketchd.kafka.batch import ABSENT, Partition
 
@@ -49,6 +50,25 @@ def records_of(batch):
     )
 
 
+def stock_read(servers, topic, positions):
+    """What librdkafka's consumer reads from these offsets to the end, by partition number."""
+    settings = {"group.id": "stock", "enable.partition.eof": True, "enable.auto.commit": False}
+    consumer = Consumer({"bootstrap.servers": servers, "fetch.wait.max.ms": 10, **settings})
+    consumer.assign([TopicPartition(topic, *each) for each in positions.items()])
+    records, reading = {number: [] for number in positions}, set(positions)
+    while reading:
+        message = consumer.poll(90)
+        if message.error():
+            assert message.error().code() == KafkaError._PARTITION_EOF, message.error()
+            reading.discard(message.partition())
+        else:
+            headers = [(key.encode(), value) for key, value in message.headers() or ()]
+            fields = message.timestamp()[1], message.key(), message.value(), headers
+            records[message.partition()].append(Record(message.offset(), *fields))
+    consumer.close()
+    return records
+
+
 async def eventually(condition, timeout=90):
     deadline = time.monotonic() + timeout
     while not (value := condition()):
@@ -67,13 +87,14 @@ class Reading:
         self.lost = defaultdict(list)
         self.shapes = []
         self.positions = {}
+        self.lineages = {}
 
-    async def seek(self, positions=None):
+    async def seek(self, positions=None, lineages=None):
         """Assign these offsets, by default the first of every partition."""
         topics = await self.cluster.describe([self.topic])
         self.positions = dict(positions or dict.fromkeys(range(topics[self.topic].partitions), 0))
         self.reader.assign(
-            {Partition(self.topic, n): at for n, at in self.positions.items()}, topics
+            {Partition(self.topic, n): at for n, at in self.positions.items()}, topics, lineages
         )
         return self
 
@@ -88,6 +109,7 @@ class Reading:
                 assert self.positions[number] == span.start < span.end
                 assert all(span.start <= records[row].offset < span.end for row in span.rows)
                 self.positions[number] = span.end
+                self.lineages[span.partition] = span.lineage
                 self.records[number] += [records[row] for row in span.rows]
                 if span.lost:
                     self.lost[number] += [(at, span.lost) for at in range(span.start, span.end)]
@@ -105,3 +127,6 @@ class Reading:
 
     def values(self, number=0):
         return [record.value for record in self.records[number]]
+
+    def divergences(self):
+        return {each.number: found.offset for each, found in self.reader.diverged.items()}

@@ -13,6 +13,7 @@ from sketchd.kafka.settings import KafkaSettings
 from sketchd.monitors.catalogue import MONITOR_TYPES
 from sketchd.monitors.references import declare
 from sketchd.monitors.settings import MonitorContext, MonitorSettings
+from sketchd.records.patterns import compile_pattern
 from sketchd.records.settings import StreamSettings
 from sketchd.serve.settings import HttpSettings
 from sketchd.settings import SettingError, SettingErrors, Settings
@@ -53,7 +54,21 @@ class Config(Settings):
 
     @property
     def topics(self) -> dict[str, tuple[str, ...]]:
-        return {name: tuple(stream.topics) or (name,) for name, stream in self.streams.items()}
+        """Each stream's topics by name. One that has a pattern names none."""
+        return {
+            name: tuple(stream.topics) or ((name,) if stream.topic_pattern is None else ())
+            for name, stream in self.streams.items()
+        }
+
+    def reads(self, stream: str, topic: str) -> bool:
+        """A pattern never matches a topic that this configuration writes."""
+        settings = self.streams[stream]
+        if settings.topic_pattern is None:
+            return topic in (settings.topics or (stream,))
+        if not compile_pattern(settings.topic_pattern).fullmatch(topic.encode()):
+            return False
+        forwarded = (getattr(monitor, "topic", None) for monitor in self.monitors.values())
+        return topic not in (self.checkpoint.topic, *forwarded)
 
     def context(self, monitor: MonitorSettings) -> MonitorContext:
         named = set(monitor.streams)

@@ -11,10 +11,14 @@ from contextlib import asynccontextmanager, suppress
 import structlog
 
 from sketchd.engine import start_offsets
+from sketchd.engine.open_transactions import OpenTransactions
 from sketchd.engine.outbox import Outbox
-from sketchd.engine.start_offsets import Offsets, Topics
+from sketchd.engine.start_offsets import Offsets
 from sketchd.engine.state_thread import StateThread
+from sketchd.engine.topics import Topics, describe, missing, partitions_of
+from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable, Reader
+from sketchd.kafka.lineage import Divergence, Lineage
 from sketchd.kafka.network import stop
 from sketchd.pipeline.pipeline import Pipeline
 
@@ -40,9 +44,9 @@ class Consumer:
         self._checkpoint = checkpoint
         self._task: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
-        self._stopped = False
         self._starts_unsaved = False
         self._readers: set[Reader] = set()
+        self._open_transactions = OpenTransactions()
         self.missing: set[str] = set()
         """Topics of the configuration that do not exist."""
         self.backlog: Offsets | None = None
@@ -59,8 +63,10 @@ class Consumer:
                         for stream in self._pipeline.plan.topics
                         for read in (self._read_front, self._backfill)
                     ]
-                    await self._watch(topics, placed)
+                    diverged = await self._watch(topics, placed)
                     await stop(readers)
+                await self._state_thread.call(start_offsets.rewind, self._pipeline, diverged)
+                self.backlog = None
             except KafkaUnavailable:
                 self.backlog = None
                 await asyncio.sleep(_RETRY_SECONDS)
@@ -69,11 +75,9 @@ class Consumer:
                 await asyncio.sleep(_POLL_SECONDS)
 
     async def _read_front(self, stream: str, topics: Topics) -> None:
-        front, _ = await self._state_thread.call(
-            start_offsets.fronts, self._pipeline, stream, topics
-        )
+        front, lineages = await self._state_thread.call(self._positions, stream, topics, False)
         async with self._reader() as reader:
-            reader.assign(front, topics)
+            reader.assign(front, topics, lineages)
             while front:
                 await self._count(stream, reader)
 
@@ -81,14 +85,21 @@ class Consumer:
         """Read for the monitors that lie behind the front, until they have joined it."""
         async with self._reader() as reader:
             while True:
-                _, rear = await self._state_thread.call(
-                    start_offsets.fronts, self._pipeline, stream, topics
+                rear, lineages = await self._state_thread.call(
+                    self._positions, stream, topics, True
                 )
                 if not rear:
                     return
                 if rear.keys() != reader.positions.keys():
-                    reader.assign(rear, topics)
+                    reader.assign(rear, topics, lineages)
                 await self._count(stream, reader)
+
+    def _positions(
+        self, stream: str, topics: Topics, of_rear: bool
+    ) -> tuple[Offsets, dict[Partition, Lineage]]:
+        front, rear = start_offsets.fronts(self._pipeline, stream, topics)
+        positions = rear if of_rear else front
+        return positions, start_offsets.lineages(self._pipeline, stream, positions)
 
     async def _count(self, stream: str, reader: Reader) -> None:
         for batch in await reader.read():
@@ -99,7 +110,7 @@ class Consumer:
     @asynccontextmanager
     async def _reader(self) -> AsyncIterator[Reader]:
         shards = self._pipeline.plan.config.checkpoint.shards
-        reader = self._cluster.reader(lambda partition: partition.number % shards)
+        reader = self._cluster.reader(lambda partition: partition.number % shards, self._readers)
         self._readers.add(reader)
         try:
             yield reader
@@ -108,11 +119,11 @@ class Consumer:
             await reader.close()
 
     async def _describe(self) -> Topics:
-        wanted = {topic for topics in self._pipeline.plan.topics.values() for topic in topics}
-        topics = await self._cluster.describe(sorted(wanted))
-        for topic in sorted(wanted - topics.keys() - self.missing):
+        topics = await describe(self._cluster, self._pipeline.plan)
+        absent = missing(self._pipeline.plan, topics)
+        for topic in sorted(absent - self.missing):
             log.warning("a topic does not exist, and will be read when it does", topic=topic)
-        self.missing = wanted - topics.keys()
+        self.missing = absent
         return topics
 
     async def _place(self, topics: Topics) -> bool:
@@ -132,15 +143,21 @@ class Consumer:
         self.backlog = found.ends if self.backlog is None else self.backlog
         return True
 
-    async def _watch(self, topics: Topics, placed: bool) -> None:
-        """Keep the logs' ends fresh, and return when the readers must start again."""
-        pipeline, call = self._pipeline, self._state_thread.call
+    async def _watch(self, topics: Topics, placed: bool) -> dict[Partition, Divergence]:
+        """Keep the logs' ends fresh, until the readers must start again.
+
+        Returns the partitions that have lost records which were read.
+        """
+        pipeline, call, partitions = self._pipeline, self._state_thread.call, partitions_of(topics)
         while True:
             time, ends = pipeline.wall(), {}
             with suppress(KafkaUnavailable):
-                ends = await self._cluster.log_ends(start_offsets.partitions_of(topics))
+                # In this order, only an open transaction leaves the first beyond the second.
+                high_watermarks = await self._cluster.high_watermarks(partitions)
+                ends = await self._cluster.log_ends(partitions)
                 self.backlog = ends if self.backlog is None else self.backlog
-                await call(pipeline.observe, ends, time)
+                await call(start_offsets.observe, pipeline, high_watermarks, ends, time)
+                await call(self._open_transactions.warn, pipeline, time)
             if not self._cluster.up:
                 self.backlog = None
             await asyncio.sleep(_POLL_SECONDS)
@@ -148,28 +165,28 @@ class Consumer:
             await call(pipeline.observe, ends, time)
             with suppress(KafkaUnavailable):
                 if await self._describe() != topics or (ends and not placed):
-                    self.backlog = None
-                    return
-                if overrun := {each for reader in self._readers for each in reader.overrun}:
-                    await call(
-                        start_offsets.rewind,
-                        pipeline,
-                        topics,
-                        await self._cluster.log_ends(overrun),
-                    )
-                    self.backlog = None
-                    return
+                    return {}
+                if diverged := {k: v for each in self._readers for k, v in each.diverged.items()}:
+                    return diverged
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """The main loop runs for as long as this lasts."""
+        async with self._turn:
+            self._task = asyncio.create_task(self._run())
+        try:
+            yield
+        finally:
+            async with self.paused():
+                self._task = None
 
     @asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
-        """Hold the readers still, as a change of plan or shards requires. They start after it."""
+        """Hold the main loop still, if it runs, as a change of plan or shards requires."""
         async with self._turn:
             await stop([self._task] if self._task else [])
             try:
                 yield
             finally:
-                self._task = None if self._stopped else asyncio.create_task(self._run())
-
-    async def stop(self) -> None:
-        async with self.paused():
-            self._stopped = True
+                if self._task:
+                    self._task = asyncio.create_task(self._run())

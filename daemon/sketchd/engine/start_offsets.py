@@ -4,9 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import structlog
+from msgspec.structs import replace
 
+from sketchd.engine.topics import Topics as Topics
+from sketchd.engine.topics import partitions_of, topics_of
 from sketchd.kafka.batch import Partition
-from sketchd.kafka.cluster import Cluster, TopicInfo
+from sketchd.kafka.cluster import Cluster
+from sketchd.kafka.lineage import Divergence, Lineage
 from sketchd.monitors.offsets import FOREVER, NEVER, Cursor, OffsetTracker
 from sketchd.monitors.shard import Shard, Subscription
 from sketchd.pipeline.pipeline import Pipeline
@@ -14,11 +18,12 @@ from sketchd.settings import MINUTE
 
 log = structlog.get_logger()
 
-Topics = Mapping[str, TopicInfo]
 Offsets = Mapping[Partition, int]
 
 _USUAL_REACH = 5 * MINUTE
 """For a stream none of whose monitors has a window."""
+_DELETED_TOPICS_KEPT = 100
+"""Under a pattern. One that was only hidden, by an ACL for instance, goes on where it stood."""
 
 
 class Start(NamedTuple):
@@ -39,32 +44,69 @@ class Survey(NamedTuple):
     starts: Mapping[int, Offsets]
 
 
-def partitions_of(topics: Topics) -> list[Partition]:
-    return [Partition(name, n) for name, topic in topics.items() for n in range(topic.partitions)]
-
-
 def follow(pipeline: Pipeline, topics: Topics) -> list[Start]:
     """Bring cursors in line with the topics as they are now. Returns the starts left to choose."""
-    starts = [start for shard in pipeline.shards.values() for start in _starts(pipeline, shard)]
     for shard, subscription in pipeline.subscriptions():
-        tracker, wanted = subscription.tracker, pipeline.plan.topics[subscription.stream]
-        before = tracker.copy()
-        for name in [*tracker.topic_ids]:
-            topic = topics.get(name)
-            if name not in wanted:
-                _forget(tracker, name)
-                del tracker.topic_ids[name]
-            elif topic is not None:
-                if topic.id and tracker.topic_ids[name] not in (None, topic.id):
-                    _begin_again(shard, subscription, name)
-                tracker.topic_ids[name] = topic.id or tracker.topic_ids[name]
-                for partition in filter(shard.holds, partitions_of({name: topic})):
-                    tracker.cursors.setdefault(partition, Cursor(0))
-        shard.changes += tracker != before
-    return starts
+        before = subscription.tracker.copy()
+        _follow_pattern(pipeline, shard, subscription, topics)
+        _follow_topics(pipeline, shard, subscription, topics)
+        shard.changes += subscription.tracker != before
+    shards = pipeline.shards.values()
+    return [start for shard in shards for start in _starts(pipeline, shard, topics)]
 
 
-def _starts(pipeline: Pipeline, shard: Shard) -> Iterator[Start]:
+def _follow_topics(
+    pipeline: Pipeline, shard: Shard, subscription: Subscription, topics: Topics
+) -> None:
+    tracker = subscription.tracker
+    for name in [*tracker.topic_ids]:
+        topic = topics.get(name)
+        if not pipeline.plan.config.reads(subscription.stream, name):
+            _forget(tracker, name)
+            del tracker.topic_ids[name]
+        elif topic is not None:
+            if topic.id and tracker.topic_ids[name] not in (None, topic.id):
+                _begin_again(shard, subscription, name)
+            tracker.topic_ids[name] = topic.id or tracker.topic_ids[name]
+            for partition in filter(shard.holds, partitions_of({name: topic})):
+                cursor = tracker.cursors.setdefault(partition, Cursor(0))
+                if cursor.drained == FOREVER:
+                    tracker.cursors[partition] = replace(cursor, drained=NEVER)
+            # With no id to tell by, only a re-created topic has fewer partitions.
+            for partition in [each for each in tracker.cursors if each.topic == name]:
+                if partition.number >= topic.partitions and topic.id is None:
+                    del tracker.cursors[partition]
+
+
+def _follow_pattern(
+    pipeline: Pipeline, shard: Shard, subscription: Subscription, topics: Topics
+) -> None:
+    """A topic that appears is new traffic. One that is deleted is not waited for."""
+    stream, tracker, monitor = subscription
+    pattern = pipeline.plan.config.streams[stream].topic_pattern
+    matching = topics_of(pipeline.plan, stream, topics)
+    if pattern is None or tracker.pattern == pattern or {*matching} <= tracker.topic_ids.keys():
+        tracker.pattern = pattern
+    if tracker.pattern is None or tracker.pattern != pattern:
+        return
+    for name in matching:
+        tracker.topic_ids.setdefault(name, None)
+    deleted = [name for name in tracker.topic_ids if name not in topics]
+    for partition, cursor in tracker.cursors.items():
+        if partition.topic not in topics and cursor.drained != FOREVER:
+            if monitor is None:
+                shard.streams[stream].lost[partition.topic] += cursor.lag
+            tracker.cursors[partition] = replace(
+                cursor, end=cursor.offset, high_watermark=0, drained=FOREVER
+            )
+    if tracker.goal and deleted:
+        tracker.goal = {each: end for each, end in tracker.goal.items() if each.topic in topics}
+    for name in deleted[:-_DELETED_TOPICS_KEPT]:
+        _forget(tracker, name)
+        del tracker.topic_ids[name]
+
+
+def _starts(pipeline: Pipeline, shard: Shard, topics: Topics) -> Iterator[Start]:
     config, now = pipeline.plan.config, pipeline.wall()
     subscriptions = [*shard.subscriptions(pipeline.plan.installed)]
     for stream, tracker, monitor in subscriptions:
@@ -76,7 +118,7 @@ def _starts(pipeline: Pipeline, shard: Shard) -> Iterator[Start]:
         longest = max(filter(None, reaches), default=_USUAL_REACH)
         own = None if monitor is None else monitor.settings.reach
         settings = config.streams[stream]
-        for topic in pipeline.plan.topics[stream]:
+        for topic in topics_of(pipeline.plan, stream, topics):
             if topic in tracker.topic_ids:
                 continue
             # The monitors of a new stream start together, so that their totals agree.
@@ -119,6 +161,8 @@ def place(pipeline: Pipeline, topics: Topics, starts: list[Start], found: Survey
             offset = found.starts[_lookup_time(start)][partition]
             cut = start.since != FOREVER and 0 < offset <= found.firsts[partition]
             tracker.cursors[partition] = Cursor(offset, found.ends[partition], cut=cut)
+    for _, (stream, tracker, _) in pipeline.subscriptions():
+        tracker.pattern = pipeline.plan.config.streams[stream].topic_pattern
 
 
 def aim(pipeline: Pipeline, ends: Offsets) -> None:
@@ -129,30 +173,42 @@ def aim(pipeline: Pipeline, ends: Offsets) -> None:
             tracker.goal = {each: ends[each] for each in tracker.cursors if each in ends}
 
 
-def rewind(pipeline: Pipeline, topics: Topics, ends: Offsets) -> None:
-    """Bring back the cursors that are past the given ends of their partitions."""
-    for shard, subscription in pipeline.subscriptions():
-        tracker = subscription.tracker
-        for partition, end in ends.items():
-            cursor = tracker.cursors.get(partition)
-            if cursor is None or cursor.offset <= end:
+def observe(pipeline: Pipeline, high_watermarks: Offsets, ends: Offsets, time: int) -> None:
+    """Note where the logs ended at a wall time, with and without their open transactions."""
+    for _, subscription in pipeline.subscriptions():
+        subscription.tracker.observe_withheld(high_watermarks, ends, time)
+    pipeline.observe(ends, time)
+
+
+def rewind(pipeline: Pipeline, diverged: Mapping[Partition, Divergence]) -> None:
+    """Bring back the cursors that are past the point at which their logs have changed.
+
+    What they counted beyond it stays counted, since a sketch cannot take a record back.
+    """
+    for shard, (_, tracker, monitor) in pipeline.subscriptions():
+        for partition, divergence in diverged.items():
+            cursor, offset = tracker.cursors.get(partition), divergence.offset
+            if cursor is None or not divergence.affects(cursor.offset, cursor.lineage):
                 continue
             shard.changes += 1
-            if topics[partition.topic].id is None:
-                # With no id to tell by, a re-created topic is the likelier cause.
-                _begin_again(shard, subscription, partition.topic)
-                continue
-            tracker.cursors[partition] = Cursor(end, end, cursor.newest, cursor.drained)
-            if tracker.goal is not None:
-                tracker.goal = {**tracker.goal, partition: end}
-            if subscription.monitor is None:
+            tracker.cursors[partition] = Cursor(
+                offset, offset, cursor.newest, cursor.drained, lineage=cursor.lineage.before(offset)
+            )
+            dropped = cursor.offset - offset
+            tracker.truncated[partition.topic] = tracker.truncated.get(partition.topic, 0) + dropped
+            if monitor is None:
                 log.warning(
-                    "Kafka has dropped records that were already counted; going on from its end",
+                    "Kafka has dropped records that were already counted; going back",
                     topic=partition.topic,
                     partition=partition.number,
-                    position=cursor.offset,
-                    end=end,
+                    offsets=[offset, cursor.offset],
                 )
+        # A goal may lie in the part that is gone, even where the cursor does not.
+        if tracker.goal:
+            tracker.goal = {
+                each: min(end, diverged[each].offset) if each in diverged else end
+                for each, end in tracker.goal.items()
+            }
 
 
 def _begin_again(shard: Shard, subscription: Subscription, topic: str) -> None:
@@ -167,7 +223,7 @@ def _forget(tracker: OffsetTracker, topic: str) -> int:
     gone = [tracker.cursors.pop(each) for each in [*tracker.cursors] if each.topic == topic]
     if tracker.goal is not None:
         tracker.goal = {each: end for each, end in tracker.goal.items() if each.topic != topic}
-    return sum(max(cursor.end - cursor.offset, 0) for cursor in gone)
+    return sum(cursor.lag for cursor in gone)
 
 
 def fronts(pipeline: Pipeline, stream: str, topics: Topics) -> tuple[Offsets, Offsets]:
@@ -181,3 +237,17 @@ def fronts(pipeline: Pipeline, stream: str, topics: Topics) -> tuple[Offsets, Of
                     first[partition] = max(first.get(partition, 0), cursor.offset)
                     last[partition] = min(last.get(partition, FOREVER), cursor.offset)
     return first, {each: offset for each, offset in last.items() if offset < first[each]}
+
+
+def lineages(pipeline: Pipeline, stream: str, positions: Offsets) -> dict[Partition, Lineage]:
+    """What the trackers that stand at these positions know of the logs before them."""
+    found: dict[Partition, Lineage] = {}
+    for _, subscription in pipeline.subscriptions():
+        if subscription.stream == stream:
+            for partition, cursor in subscription.tracker.cursors.items():
+                if cursor.offset == positions.get(partition):
+                    known = found.get(partition)
+                    # One that has only been placed there knows nothing.
+                    if known is None or (not known.epochs and known.timestamp is None):
+                        found[partition] = cursor.lineage
+    return found

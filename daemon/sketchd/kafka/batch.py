@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchd.arrays import Bytes, Ints
+from sketchd.kafka.lineage import UNKNOWN, Lineage
 
 ABSENT = -1
 """The start and the end of a null key or value."""
@@ -31,6 +32,8 @@ class Span(NamedTuple):
     rows: range
     lost: str | None = None
     """Why the stretch cannot be read (``retention`` or ``corrupt``), if it cannot."""
+    lineage: Lineage = UNKNOWN
+    """Of the log before ``end``."""
 
 
 @dataclass(frozen=True, slots=True)

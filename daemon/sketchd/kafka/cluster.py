@@ -1,13 +1,15 @@
 """The one way in to Kafka. It connects when first asked, and again after any failure."""
 
 import asyncio
+import time
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import Network
 from sketchd.kafka.offsets import END, START, list_offsets
+from sketchd.kafka.protocol.codes import COORDINATOR_MOVING
 from sketchd.kafka.read.assignment import TopicInfo
 from sketchd.kafka.read.reader import Reader
 from sketchd.kafka.security import client_options
@@ -16,9 +18,12 @@ from sketchd.kafka.write.producer import Producer
 
 __all__ = ["Cluster", "KafkaUnavailable", "Producer", "Reader", "TopicInfo", "client_options"]
 
-_COORDINATOR_MOVING = (14, 15, 16)
 _OUTSIDER = (-1, "")
 _COMMIT_PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6)
+_INTERNAL_PREFIXES = ("__", "_schemas", "_confluent", "_redpanda")
+_LISTING_REST = 100
+"""Listing a large cluster is costly, so it is repeated only after this many times as long."""
+_LONGEST_LISTING_REST = 60.0
 
 
 class Cluster:
@@ -28,6 +33,8 @@ class Cluster:
         self.settings = settings
         self._network = Network(settings)
         self._users: weakref.WeakSet[Reader | Producer] = weakref.WeakSet()
+        self._names: list[str] = []
+        self._list_again = 0.0
 
     @property
     def up(self) -> bool:
@@ -47,6 +54,19 @@ class Cluster:
         found = await self._network.refresh(topics)
         return {name: TopicInfo.of(topic) for name, topic in found.items()}
 
+    async def topic_names(self) -> list[str]:
+        """The topics that sketchd's user may see, but for those of Kafka and its services."""
+        if (began := time.monotonic()) >= self._list_again:
+            listed = await self._network.ask_any(lambda broker: broker.metadata(None))
+            self._names = [
+                name
+                for name, topic in listed.topics.items()
+                if not topic.internal and not name.startswith(_INTERNAL_PREFIXES)
+            ]
+            rest = _LISTING_REST * (time.monotonic() - began)
+            self._list_again = began + min(rest, _LONGEST_LISTING_REST)
+        return self._names
+
     async def log_starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
         return await list_offsets(self._network, partitions, START)
 
@@ -54,11 +74,15 @@ class Cluster:
         """The last stable offsets: what follows them belongs to open transactions."""
         return await list_offsets(self._network, partitions, END)
 
-    async def offsets_at(self, partitions: Iterable[Partition], time: int) -> dict[Partition, int]:
-        """The first record stamped at or after ``time``, or else the end."""
+    async def high_watermarks(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
+        """The ends with what open transactions hold back."""
+        return await list_offsets(self._network, partitions, END, committed=False)
+
+    async def offsets_at(self, partitions: Iterable[Partition], when: int) -> dict[Partition, int]:
+        """The first record stamped at or after ``when``, or else the end."""
         # Ends first: asked for afterwards, they would skip what arrived in between.
         ends = await self.log_ends(partitions)
-        found = await list_offsets(self._network, ends, max(time, 0))
+        found = await list_offsets(self._network, ends, max(when, 0))
         return {each: found[each] if found[each] >= 0 else end for each, end in ends.items()}
 
     async def commit(
@@ -72,7 +96,7 @@ class Cluster:
             return
         for pause in _COMMIT_PAUSES:
             error = await self._commit(dict(offsets), member)
-            if error not in _COORDINATOR_MOVING:
+            if error not in COORDINATOR_MOVING:
                 break
             await asyncio.sleep(pause)
         if error:
@@ -89,8 +113,13 @@ class Cluster:
         )
         return next(filter(None, errors.values()), 0)
 
-    def reader(self, shard_of: Callable[[Partition], int] = lambda partition: 0) -> Reader:
-        reader = Reader(self._network, shard_of)
+    def reader(
+        self,
+        shard_of: Callable[[Partition], int] = lambda partition: 0,
+        peers: Collection[Reader] = (),
+    ) -> Reader:
+        """``peers`` are the readers whose batches go to the same trackers. They may change."""
+        reader = Reader(self._network, shard_of, peers)
         self._users.add(reader)
         return reader
 

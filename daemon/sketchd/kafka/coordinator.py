@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import PATIENCE, Network
-from sketchd.kafka.protocol.internals import Address, FindCoordinator
+from sketchd.kafka.protocol.internals import FindCoordinator
+from sketchd.kafka.protocol.lookups import Address
 
 _KINDS = ("group", "transactional id")
 _LOADING, _UNAVAILABLE, _MOVED, _BUSY = 14, 15, 16, 51

@@ -12,18 +12,25 @@ from collections.abc import Iterator
 from aiokafka import errors
 
 from sketchd.errors import SketchdError
+from sketchd.kafka.protocol.codes import Code, name_of
+from sketchd.kafka.protocol.internals import Unsupported
 from sketchd.kafka.settings import KafkaSettings
 
 _HOSTNAME_MISMATCHES = (62, 64)
 _OUT_OF_DATE = (9, 10)
 _TLS_ALERT = 0x1503
-_ADVICE = {
-    3: "it does not exist",
-    5: "it has no leader",
-    6: "its leader is moving",
-    19: "too few of its replicas are in sync",
-    29: "sketchd's user is not authorized: check the topic's ACLs",
-    30: "sketchd's user is not authorized: grant it Read on the group",
+_ADVICE: dict[int, str] = {
+    Code.UNKNOWN_TOPIC_OR_PARTITION: "it does not exist",
+    Code.UNKNOWN_TOPIC_ID: "it does not exist",
+    Code.LEADER_NOT_AVAILABLE: "it has no leader",
+    Code.NOT_LEADER_OR_FOLLOWER: "its leader is moving",
+    Code.FENCED_LEADER_EPOCH: "its leader is moving",
+    Code.UNKNOWN_LEADER_EPOCH: "its leader is moving, or is cut off from the controller",
+    Code.KAFKA_STORAGE_ERROR: "its leader's disk has failed",
+    Code.NOT_ENOUGH_REPLICAS: "too few of its replicas are in sync",
+    Code.NOT_ENOUGH_REPLICAS_AFTER_APPEND: "too few of its replicas are in sync",
+    Code.TOPIC_AUTHORIZATION_FAILED: "sketchd's user is not authorized: check the topic's ACLs",
+    Code.GROUP_AUTHORIZATION_FAILED: "sketchd's user is not authorized: grant it Read on the group",
 }
 
 
@@ -33,14 +40,15 @@ class KafkaUnavailable(SketchdError):
 
 def explain_code(code: int) -> str:
     """What a broker's error code says about a topic, partition or group."""
-    name = errors.for_code(code).message if code in errors.kafka_errors else f"error {code}"
-    return _ADVICE.get(code, f"the broker answered {name}")
+    return _ADVICE.get(code) or f"the broker answered {name_of(code)}"
 
 
 def explain(error: BaseException, broker: object, settings: KafkaSettings) -> str:
     for cause in _causes(error):
         if isinstance(cause, KafkaUnavailable):
             return str(cause)
+        if isinstance(cause, Unsupported):
+            return f"broker {broker} has no version of the {cause} request that sketchd speaks"
         if reason := _tls(cause, settings) or _sasl(cause, settings) or _network(cause):
             return f"broker {broker} {reason}"
     if not isinstance(error, errors.KafkaConnectionError | ConnectionError):

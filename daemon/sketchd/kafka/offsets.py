@@ -8,35 +8,43 @@ from functools import partial
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import PATIENCE, Network
-from sketchd.kafka.protocol.internals import Address, Connection
+from sketchd.kafka.protocol.codes import Code
+from sketchd.kafka.protocol.internals import Connection
+from sketchd.kafka.protocol.lookups import Address
 
 END, START = -1, -2
-NO_LEADER = 5
 
 _PAUSE = 0.2
 
 
 async def list_offsets(
-    network: Network, partitions: Iterable[Partition], at: int
+    network: Network, partitions: Iterable[Partition], at: int, committed: bool = True
 ) -> dict[Partition, int]:
-    """The first offset at or after a time (-1 if none), ``START``, or the last stable ``END``."""
+    """The first offset at or after a time (-1 if none), or the log's ``START`` or ``END``.
+
+    The end is the last stable offset if ``committed``, and else the high watermark.
+    """
     waiting = set(partitions)
     found: dict[Partition, int] = {}
     deadline = time.monotonic() + PATIENCE
     while True:
-        problem = ""
-        routes: dict[Address, dict[Partition, int]] = {}
+        problem = "a broker leaves a partition out of its answer"
+        routes: dict[Address, dict[Partition, tuple[int, int]]] = {}
         for partition in waiting:
-            if leader := network.leader(partition):
-                routes.setdefault(leader, {})[partition] = at
+            leader, epoch, _ = network.partition(partition)
+            if leader:
+                routes.setdefault(leader, {})[partition] = epoch, at
             else:
                 problem = f"{name(partition)}: {why_leaderless(network, partition)}"
-        asked = (network.ask(to, partial(Connection.offsets, times=routes[to])) for to in routes)
+        asked = (
+            network.ask(leader, partial(Connection.offsets, times=times, committed=committed))
+            for leader, times in routes.items()
+        )
         for answer in await asyncio.gather(*asked, return_exceptions=True):
             if isinstance(answer, BaseException):
                 problem = str(answer)
                 continue
-            for partition, (error, offset) in answer.items():
+            for partition, (error, offset, _) in answer.items():
                 if error:
                     problem = f"{name(partition)}: {explain_code(error)}"
                 else:
@@ -57,4 +65,4 @@ def name(partition: Partition) -> str:
 
 def why_leaderless(network: Network, partition: Partition) -> str:
     topic = network.topics.get(partition.topic)
-    return explain_code(topic.error if topic and topic.error else NO_LEADER)
+    return explain_code(topic.error if topic and topic.error else Code.LEADER_NOT_AVAILABLE)

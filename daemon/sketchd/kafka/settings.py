@@ -138,6 +138,8 @@ class KafkaSettings(Settings):
     """Consumer group under which offsets are committed for lag tools, and which replicas join."""
     start_from: Literal["window", "earliest", "latest"] = "window"
     """Where a monitor with no checkpoint starts: `window` goes back as far as its longest one."""
+    rack: Annotated[str, Field(min_length=1, max_length=255)] | None = None
+    """Where sketchd runs, as in the brokers' `broker.rack`, to fetch from the nearest replica."""
     tls: Annotated[
         TlsSettings | None,
         BeforeValidator(_switch, json_schema_input_type=TlsSettings | bool | None),

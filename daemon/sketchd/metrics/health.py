@@ -53,6 +53,12 @@ OFFSETS_LOST = Family(
     ("topic",),
     "counter",
 )
+OFFSETS_TRUNCATED = Family(
+    "sketchd_offsets_truncated_total",
+    "Offsets that were counted, and that Kafka then lost in an unclean election or a crash.",
+    ("topic",),
+    "counter",
+)
 FORWARD_REFUSED = Family(
     "sketchd_forward_refused_total",
     "Forwarded records that the topic could never take, since this process started.",
@@ -61,7 +67,7 @@ FORWARD_REFUSED = Family(
 )
 LAG = Family(
     "sketchd_consumer_lag_records",
-    "Offsets between the position and the partition's last stable offset.",
+    "Offsets between the position and the partition's end, also behind an open transaction.",
     ("topic", "partition"),
 )
 KAFKA_UP = Family("sketchd_kafka_up", "1 while Kafka answers.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from msgspec.structs import replace
 
 from sketchd.arrays import Ints, Mask
 from sketchd.kafka.batch import Partition, RawBatch, Span
+from sketchd.kafka.lineage import UNKNOWN, Lineage
 
 NEVER = -(2**62)
 FOREVER = 2**62
@@ -29,13 +31,30 @@ class Cursor(msgspec.Struct, frozen=True):
     offset: int
     """The next offset to count."""
     end: int = 0
-    """The log's end, as last seen."""
+    """The log's last stable offset, as last seen: what can be read ends here."""
     newest: int = NEVER
     """The latest event time counted from this partition."""
     drained: int = NEVER
     """All that the partition held at this wall time has been counted. FOREVER when a file ends."""
     cut: bool = False
     """Whether retention has removed what came just before ``offset``."""
+    lineage: Lineage = UNKNOWN
+    """The leader epochs before ``offset``, by which a truncation of the log is found."""
+    high_watermark: int = 0
+    """As last seen. It lies past ``end`` while a transaction is open."""
+    withheld_from: int = 0
+    """The first offset of the oldest open transaction, as last seen."""
+    withheld_since: int = NEVER
+    """The wall time at which that transaction was first seen; NEVER if none is open."""
+
+    @property
+    def withheld(self) -> int:
+        """How many offsets cannot be read until an open transaction ends."""
+        return max(self.high_watermark - max(self.end, self.offset), 0)
+
+    @property
+    def lag(self) -> int:
+        return max(self.end, self.high_watermark, self.offset) - self.offset
 
     def past(self, span: Span, time_range: TimeRange | None, end: int) -> Cursor:
         return Cursor(
@@ -44,6 +63,10 @@ class Cursor(msgspec.Struct, frozen=True):
             max(self.newest, time_range.newest) if time_range else self.newest,
             self.drained,
             span.lost == "retention" or (self.cut and not time_range),
+            span.lineage,
+            self.high_watermark,
+            self.withheld_from,
+            self.withheld_since,
         )
 
 
@@ -82,6 +105,10 @@ class OffsetTracker(msgspec.Struct):
     """The time before which the stream was not read."""
     goal: dict[Partition, int] | None = None
     """The log's end when the tracker was last started, once that is known."""
+    pattern: str | None = None
+    """The ``topic_pattern`` whose starts have been chosen. A later match is read whole."""
+    truncated: dict[str, int] = {}
+    """By topic, the offsets that were counted and that Kafka then dropped."""
 
     def uncounted(
         self,
@@ -115,11 +142,29 @@ class OffsetTracker(msgspec.Struct):
         self.position += uncounted.size
 
     def observe(self, ends: Mapping[Partition, int], time: int) -> None:
-        """Note where the partitions ended at a wall time."""
+        """Note the partitions' last stable offsets at a wall time."""
         for partition, cursor in self.cursors.items():
             if (end := ends.get(partition)) is not None:
-                drained = max(time, cursor.drained) if cursor.offset >= end else cursor.drained
+                whole = cursor.offset >= max(end, cursor.high_watermark)
+                drained = max(time, cursor.drained) if whole else cursor.drained
                 self.cursors[partition] = replace(cursor, end=max(end, cursor.end), drained=drained)
+
+    def observe_withheld(
+        self, high_watermarks: Mapping[Partition, int], ends: Mapping[Partition, int], time: int
+    ) -> None:
+        """Note the high watermarks, which were asked for just before the last stable offsets."""
+        for partition, cursor in self.cursors.items():
+            if partition in high_watermarks and partition in ends:
+                high, end = high_watermarks[partition], max(ends[partition], cursor.end)
+                still = cursor.withheld_since > NEVER and ends[partition] == cursor.withheld_from
+                since = NEVER if high <= end else cursor.withheld_since if still else time
+                self.cursors[partition] = replace(
+                    cursor,
+                    end=end,
+                    high_watermark=high,
+                    withheld_from=ends[partition],
+                    withheld_since=since,
+                )
 
     def positions(self, uncounted: Uncounted, rows: Ints) -> Ints:
         """The place of each of ``rows`` among all records, from 1. Call before ``advance``."""
@@ -133,7 +178,7 @@ class OffsetTracker(msgspec.Struct):
 
     def watermark(self, now: int) -> int:
         """A partition that has been read to its end holds nothing back."""
-        behind = (cursor.newest for cursor in self.cursors.values() if cursor.offset < cursor.end)
+        behind = (cursor.newest for cursor in self.cursors.values() if cursor.lag)
         return min(now, min(behind, default=now))
 
     def reached(self, offsets: Mapping[Partition, int]) -> bool:
@@ -145,12 +190,19 @@ class OffsetTracker(msgspec.Struct):
         return self.goal is not None and self.reached(self.goal)
 
     def copy(self) -> OffsetTracker:
-        return replace(self, cursors=dict(self.cursors), topic_ids=dict(self.topic_ids))
+        return replace(
+            self,
+            cursors=dict(self.cursors),
+            topic_ids=dict(self.topic_ids),
+            truncated=dict(self.truncated),
+        )
 
     def merge(self, other: OffsetTracker) -> None:
         """Take over the partitions of another shard's tracker."""
         self.cursors |= other.cursors
         self.topic_ids |= other.topic_ids
+        self.pattern = self.pattern or other.pattern
+        self.truncated = dict(Counter(self.truncated) + Counter(other.truncated))
         self.position += other.position
         self.since = max(self.since, other.since)
         self.goal = None

@@ -24,7 +24,7 @@ class Offline:
 
     def batch(self, stream: str, values: Items, number: int = 0) -> RawBatch:
         """The next records of a partition of a stream's first topic, stamped with the time."""
-        partition = Partition(self.pipeline.plan.topics[stream][0], number)
+        partition = Partition(next(iter(self.pipeline.plan.topics[stream]), stream), number)
         start = self._ends.get((stream, partition), 0)
         end = self._ends[stream, partition] = start + len(values)
         absent = np.full(len(values), ABSENT, np.int64)

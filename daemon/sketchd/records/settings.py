@@ -109,6 +109,8 @@ class StreamSettings(FormatSettings):
 
     topics: Topics = ()
     """The topics to read. The default is the stream's name."""
+    topic_pattern: Pattern | None = None
+    """In place of `topics`: reads every topic whose whole name matches this RE2 pattern."""
     envelope: Literal["connect", "debezium"] | None = None
     """Makes paths start inside Kafka Connect's `payload`, or at the row that Debezium reports."""
     time: Time | None = None
@@ -122,6 +124,8 @@ class StreamSettings(FormatSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.topics and self.topic_pattern is not None:
+            raise SettingError("give topics or topic_pattern, not both", "topic_pattern")
         if len(set(self.topics)) < len(self.topics):
             raise SettingError("lists a topic twice", "topics")
         for name in self.fields:

@@ -49,6 +49,8 @@ class Progress(msgspec.Struct, array_like=True):
     offset: _Offset
     end: _Offset
     drained: _Time
+    high_watermark: _Offset = 0
+    withheld_since: _Time = NEVER
 
 
 class Manifest(msgspec.Struct, kw_only=True):
@@ -98,7 +100,14 @@ def chunks_of(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 def progress_of(shard: Shard) -> list[Progress]:
     return [
-        Progress(*partition, cursor.offset, cursor.end, cursor.drained)
+        Progress(
+            *partition,
+            cursor.offset,
+            cursor.end,
+            cursor.drained,
+            cursor.high_watermark,
+            cursor.withheld_since,
+        )
         for stream in shard.streams.values()
         for partition, cursor in stream.tracker.cursors.items()
     ]
@@ -112,5 +121,9 @@ def catch_up(shard: Shard, installed: dict[str, Installed], progress: list[Progr
         for tracker in trackers:
             if (cursor := tracker.cursors.get(partition)) and cursor.offset >= each.offset:
                 tracker.cursors[partition] = msgspec.structs.replace(
-                    cursor, end=max(cursor.end, each.end), drained=max(cursor.drained, each.drained)
+                    cursor,
+                    end=max(cursor.end, each.end),
+                    drained=max(cursor.drained, each.drained),
+                    high_watermark=each.high_watermark,
+                    withheld_since=each.withheld_since,
                 )

@@ -8,8 +8,8 @@ import structlog
 
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
-from sketchd.engine.start_offsets import partitions_of
 from sketchd.engine.state_thread import StateThread
+from sketchd.engine.topics import describe, partitions_of
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
@@ -100,8 +100,8 @@ class Replica:
 
     async def _floor(self) -> Mark:
         """A view shows only checkpoints, which never go back. Live state can be ahead of them."""
-        wanted = {topic for topics in self._pipeline.plan.topics.values() for topic in topics}
-        topics = await self._cluster.describe(wanted if self._role is Role.ALL else ())
+        plan = self._pipeline.plan
+        topics = await describe(self._cluster, plan) if self._role is Role.ALL else {}
         ends = await self._cluster.log_ends(partitions_of(topics))
         cursors = {partition: Cursor(end) for partition, end in ends.items()}
         ids = {name: topic.id for name, topic in topics.items()}

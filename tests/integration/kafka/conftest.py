@@ -20,9 +20,3 @@ async def connect():
 @pytest.fixture
 def cluster(kafka, connect):
     return connect(kafka.settings())
-
-
-@pytest.fixture(params=["fast", "getmany"])
-def read_path(request, monkeypatch):
-    monkeypatch.setenv("SKETCHD_READ_PATH", request.param)
-    return request.param

@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import pytest
 from confluent_kafka import Consumer, TopicPartition
 
 from tests.support.daemon import Daemon
@@ -130,10 +131,13 @@ def leaders_move(directory):
             kafka.create_topic(topic, assignment=[[2, 3, 1]])
         # Only the broker that goes first is given, so the others have to be learnt of.
         given = second.addresses["PLAINTEXT"]
-        fallback = ("env", "SKETCHD_READ_PATH=getmany")
+        # The setting chose a read path that is gone, and is still accepted.
+        retired = ("env", "SKETCHD_READ_PATH=getmany")
         daemons = [
-            stack.enter_context(Daemon(directory / "fast", given, config("shop", "copy"))),
-            stack.enter_context(Daemon(directory / "slow", kafka, config("shop"), prefix=fallback)),
+            stack.enter_context(Daemon(directory / "first", given, config("shop", "copy"))),
+            stack.enter_context(
+                Daemon(directory / "second", kafka, config("shop"), prefix=retired)
+            ),
         ]
         traffic = Traffic(kafka, "shop")
         traffic.start()
@@ -164,13 +168,23 @@ def leaders_move(directory):
         assert list(dict.fromkeys(values_in(kafka, "copy"))) == events(0, traffic.sent)
 
 
-def test_counts_are_exact_after_brokers_die_freeze_and_hand_over(tmp_path):
-    """Three clusters at once, so that the minutes of outage overlap."""
-    scenarios = [down_at_start_then_killed, frozen, leaders_move]
-    with ThreadPoolExecutor(len(scenarios)) as pool:
-        outcomes = [pool.submit(each, tmp_path / each.__name__) for each in scenarios]
-    if failures := [error for outcome in outcomes if (error := outcome.exception())]:
-        raise ExceptionGroup("scenarios failed", failures)
+@pytest.fixture(scope="module")
+def outcomes(request, tmp_path_factory):
+    """The selected scenarios run at once, each on its own cluster, so that their waits overlap."""
+    chosen = [
+        item.callspec.params["scenario"] for item in request.session.items if _is_outage(item)
+    ]
+    with ThreadPoolExecutor(len(chosen)) as pool:
+        yield {each: pool.submit(each, tmp_path_factory.mktemp(each.__name__)) for each in chosen}
+
+
+def _is_outage(item):
+    return "outcomes" in item.fixturenames and item.path.name == "test_outages.py"
+
+
+@pytest.mark.parametrize("scenario", [down_at_start_then_killed, frozen, leaders_move])
+def test_counts_are_exact_after_an_outage(outcomes, scenario):
+    outcomes[scenario].result()
 
 
 def test_a_topic_is_followed_as_it_is_created_grown_recreated_and_cut(kafka, tmp_path):

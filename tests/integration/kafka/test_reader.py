@@ -6,15 +6,12 @@ import random
 import time
 
 import pytest
-from aiokafka import AIOKafkaConsumer
-from aiokafka.errors import KafkaError
-from structlog.testing import capture_logs
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import KafkaUnavailable, TopicInfo
 from sketchd.kafka.protocol import internals
 from sketchd.kafka.protocol.unpacker import ENOUGH_BYTES
-from sketchd.kafka.read import fetcher, poller
+from sketchd.kafka.read import source
 from tests.support.reading import Reading, eventually
 from tests.support.record_batches import batches_in, sealed
 
@@ -51,7 +48,7 @@ async def test_offsets_are_found_by_time_and_committed_for_lag_tools(kafka, conn
 
 
 async def test_a_missing_topic_is_neither_created_nor_asked_for_in_a_spin(
-    kafka, cluster, read_path, monkeypatch
+    kafka, cluster, monkeypatch
 ):
     topic = kafka.create_topic()
     reading = await Reading(cluster, topic).seek()
@@ -79,7 +76,7 @@ async def test_offsets_of_a_missing_topic_fail_with_the_cause(cluster, monkeypat
         await cluster.log_ends([Partition("nowhere", 0)])
 
 
-async def test_adding_a_partition_moves_no_other(kafka, cluster, read_path):
+async def test_adding_a_partition_moves_no_other(kafka, cluster):
     topic = kafka.create_topic()
     kafka.produce(topic, numbered(0, 10))
     reading = await (await Reading(cluster, topic).seek()).to({0: 10})
@@ -93,8 +90,8 @@ async def test_adding_a_partition_moves_no_other(kafka, cluster, read_path):
     assert (reading.values(0), reading.values(1)) == (numbered(0, 20), numbered(0, 5))
 
 
-async def test_what_retention_removed_is_a_loss_and_a_position_past_the_end_an_overrun(
-    kafka, cluster, read_path
+async def test_what_retention_removed_is_a_loss_and_a_position_past_the_end_a_divergence(
+    kafka, cluster
 ):
     topic = kafka.create_topic(partitions=2)
     for number in (0, 1):
@@ -102,18 +99,16 @@ async def test_what_retention_removed_is_a_loss_and_a_position_past_the_end_an_o
     kafka.delete_records(topic, 0, 40)
 
     reading = await (await Reading(cluster, topic).seek({0: 10, 1: 500})).to({0: 100, 1: 500})
-    await reading.until(lambda: reading.reader.overrun)
+    await reading.until(reading.divergences)
 
     assert reading.lost == {0: [(offset, "retention") for offset in range(10, 40)]}
     assert reading.values() == numbered(40, 100)
-    assert reading.reader.overrun == {Partition(topic, 1)}
+    assert reading.divergences() == {1: 100}
     await (await reading.seek({0: 100, 1: 90})).to({0: 100, 1: 100})
-    assert (reading.values(1), reading.reader.overrun) == (numbered(90, 100), set())
+    assert (reading.values(1), reading.divergences()) == (numbered(90, 100), {})
 
 
-async def test_a_recreated_topic_is_never_read_at_the_offsets_of_the_old_one(
-    kafka, cluster, read_path
-):
+async def test_a_recreated_topic_is_never_read_at_the_offsets_of_the_old_one(kafka, cluster):
     topic = kafka.create_topic()
     kafka.produce(topic, [b"old"] * 10)
     reading = await (await Reading(cluster, topic).seek()).to({0: 10})
@@ -130,9 +125,7 @@ async def test_a_recreated_topic_is_never_read_at_the_offsets_of_the_old_one(
     assert reading.values() == [b"old"] * 10 + [b"new"] * 50
 
 
-async def test_a_batch_with_a_bad_checksum_is_a_loss_and_nothing_around_it_is(
-    kafka, cluster, read_path
-):
+async def test_a_batch_with_a_bad_checksum_is_a_loss_and_nothing_around_it_is(kafka, cluster):
     topic = kafka.create_topic(partitions=2)
     for start in (0, 4, 8):
         kafka.produce(topic, numbered(start, start + 4), 0, "none", {"linger.ms": 5000})
@@ -146,7 +139,7 @@ async def test_a_batch_with_a_bad_checksum_is_a_loss_and_nothing_around_it_is(
     assert reading.values(1) == numbered(0, 12)
 
 
-async def test_a_header_key_that_is_not_utf8_stops_neither_path(kafka, cluster, read_path):
+async def test_a_header_key_that_is_not_utf8_is_read(kafka, cluster):
     topic = kafka.create_topic()
     kafka.produce(topic, [b"before", {"value": b"odd", "headers": [("kk", b"v")]}], 0, "none")
     sound = batches_in(segment_of(kafka, topic).read_bytes())[-1]
@@ -155,14 +148,11 @@ async def test_a_header_key_that_is_not_utf8_stops_neither_path(kafka, cluster, 
 
     reading = await (await Reading(cluster, topic).seek()).to({0: 3})
 
-    if read_path == "fast":
-        assert reading.records[0][1].headers == [(b"\xff\xfe", b"v")]
-        assert reading.values() == [b"before", b"odd", b"after"]
-    else:
-        assert (reading.values(), reading.lost) == ([b"before", b"after"], {0: [(1, "corrupt")]})
+    assert reading.records[0][1].headers == [(b"\xff\xfe", b"v")]
+    assert reading.values() == [b"before", b"odd", b"after"]
 
 
-async def test_a_batch_in_an_unknown_codec_is_a_loss(kafka, cluster, read_path):
+async def test_a_batch_in_an_unknown_codec_is_a_loss(kafka, cluster):
     topic = kafka.create_topic()
     for value in (b"before", b"odd", b"after"):
         kafka.produce(topic, [value], 0, "none")
@@ -172,46 +162,6 @@ async def test_a_batch_in_an_unknown_codec_is_a_loss(kafka, cluster, read_path):
     reading = await (await Reading(cluster, topic).seek()).to({0: 3})
 
     assert (reading.values(), reading.lost) == ([b"before", b"after"], {0: [(1, "corrupt")]})
-
-
-@pytest.mark.parametrize("fault", ["raises", "stalls"])
-async def test_the_fallback_drops_nothing_when_getmany_fails(kafka, cluster, monkeypatch, fault):
-    topic = kafka.create_topic(partitions=2)
-    kafka.produce(topic, numbered(0, 200))
-    monkeypatch.setenv("SKETCHD_READ_PATH", "getmany")
-    monkeypatch.setattr(poller, "_STALL_SECONDS", 1)
-    getmany, taken, broken = AIOKafkaConsumer.getmany, [], []
-
-    async def faulty(consumer, *partitions, **options):
-        if consumer in broken:
-            return {}
-        found = await getmany(consumer, *partitions, **options)
-        taken.extend(found)
-        if len(taken) == 2 and not broken:
-            broken.append(consumer)
-            if fault == "raises":
-                raise KafkaError
-        return found
-
-    monkeypatch.setattr(AIOKafkaConsumer, "getmany", faulty)
-    reading = await (await Reading(cluster, topic).seek()).to({0: 100, 1: 100})
-
-    assert broken
-    assert [reading.values(0), reading.values(1)] == [numbered(0, 200)[n::2] for n in (0, 1)]
-
-
-async def test_a_broker_too_old_for_the_fast_path_is_read_through_getmany(
-    kafka, cluster, monkeypatch
-):
-    topic = kafka.create_topic()
-    kafka.produce(topic, numbered(0, 10))
-    monkeypatch.setattr(internals.Connection, "_speaks", lambda *_: False)
-
-    with capture_logs() as logs:
-        reading = await (await Reading(cluster, topic).seek()).to({0: 10})
-
-    assert reading.values() == numbered(0, 10)
-    assert "older than Kafka 2.7" in logs[0]["reason"]
 
 
 async def test_a_topic_with_no_id_is_fetched_by_name(kafka, cluster):
@@ -231,9 +181,9 @@ async def test_a_backlog_is_read_fairly_by_shard_in_bounded_batches(kafka, clust
     reading = await Reading(cluster, topic, shard_of=lambda each: each.number % 2).seek()
 
     await reading.read()
-    await eventually(lambda: not reading.reader._path._backlog.has_room.is_set())
+    await eventually(lambda: not reading.reader._fetcher._backlog.has_room.is_set())
     fetched = sum(feed.fetched for feed in reading.reader._assignment.feeds.values())
-    assert (fetched - sum(reading.positions.values())) * 10_000 <= 2 * fetcher._RESPONSE_BYTES
+    assert (fetched - sum(reading.positions.values())) * 10_000 <= 2 * source.RESPONSE_BYTES
     await reading.until(lambda: 1000 in reading.positions.values())
     assert min(reading.positions.values()) >= 500
     await reading.to(dict.fromkeys(range(4), 1000))
@@ -242,9 +192,7 @@ async def test_a_backlog_is_read_fairly_by_shard_in_bounded_batches(kafka, clust
     assert max(size for _, size in reading.shapes) <= ENOUGH_BYTES + (1 << 20)
 
 
-async def test_cancelling_reads_and_seeking_under_them_leaves_no_gap_or_overlap(
-    kafka, cluster, read_path
-):
+async def test_cancelling_reads_and_seeking_under_them_leaves_no_gap_or_overlap(kafka, cluster):
     topic = kafka.create_topic(partitions=2)
     for number in (0, 1):
         kafka.produce(topic, numbered(0, 3000), number, config={"batch.num.messages": 100})

@@ -72,7 +72,7 @@ async def read_all(cluster, topic="events"):
         ("BRIEF", None, login("PLAIN")),
     ],
 )
-async def test_each_way_to_connect_reads_the_topic(secure, connect, read_path, listener, tls, sasl):
+async def test_each_way_to_connect_reads_the_topic(secure, connect, listener, tls, sasl):
     assert await read_all(connect(secure.on(listener, tls=tls, sasl=sasl))) == VALUES
 
 

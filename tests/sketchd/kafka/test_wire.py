@@ -227,7 +227,7 @@ def test_a_buffer_is_used_again_only_when_no_view_of_it_is_left():
 def test_a_malformed_fetch_response_raises_only_value_error(head, rest):
     for frame in (head, bytes(11) + b"\2" + bytes(16) + b"\xff\1" + rest):
         try:
-            _, answers = decode_response(BY_ID, array(frame))
+            answers = decode_response(BY_ID, array(frame)).answers
         except ValueError:
             continue
         assert not answers

@@ -10,6 +10,10 @@ def check(data: Bytes, offset: int, log_end: int) -> tuple[int, int, int]:
     """The size of the sound batches that ``data`` starts with, the offset after them, and what
     comes next. A batch that the broker cut short is no fault, and gives ``WHOLE``."""
 
+def summarize(data: Bytes) -> tuple[int, list[tuple[int, int]], int]:
+    """Of sound batches: how many they are, each leader epoch with its first offset, and the
+    latest timestamp."""
+
 def end_of_first(data: Bytes) -> int:
     """The offset after a damaged first batch, as far as it and its successor tell; else 0."""
 

@@ -123,6 +123,22 @@ def check(const uint8_t[::1] data, int64_t offset, int64_t log_end):
     return at, max(offset, floor), OLD_FORMAT if old else DAMAGED if damaged else WHOLE
 
 
+def summarize(const uint8_t[::1] data):
+    cdef int64_t at = 0, count = 0, latest = -1
+    cdef int epoch = -1
+    cdef list epochs = []
+    cdef const uint8_t* batch
+    while is_whole(data, at):
+        batch = &data[at]
+        if <int>be32(batch + LEADER_EPOCH) != epoch:
+            epoch = <int>be32(batch + LEADER_EPOCH)
+            epochs.append((epoch, be64(batch)))
+        latest = max(latest, be64(batch + MAX_TIME))
+        count += 1
+        at += batch_size(batch)
+    return count, epochs, latest
+
+
 def end_of_first(const uint8_t[::1] data):
     if not is_whole(data, 0):
         return 0

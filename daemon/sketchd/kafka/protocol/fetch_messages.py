@@ -1,7 +1,6 @@
-"""The Fetch request and its response, in versions 12 and 13, which aiokafka lacks.
+"""The Fetch request and its response, from version 4 (Kafka 0.11) to version 13 (Kafka 3.1).
 
-Version 13 names a topic by its id. That alone keeps a re-created topic from being read at the
-offsets of the old one. The response is parsed in place: its records are never copied.
+The response is parsed in place: its records are never copied.
 """
 
 import struct
@@ -10,23 +9,34 @@ from itertools import groupby
 from typing import NamedTuple
 
 from sketchd.arrays import Bytes
+from sketchd.kafka.protocol.encoding import INT32, TOPIC_ID_BYTES, Decoder, Encoder
 
-BY_NAME, BY_ID = 12, 13
+API = 1
+OLDEST = 4  # KIP-98: transactions
+_LOG_START = 5
+_SESSIONS = 7  # KIP-227; sketchd opens none
+CLIENT_WAITS = 8  # KIP-219: a throttled fetch is answered at once, and the client must wait
+_LEADER_EPOCHS = 9  # KIP-320
+_RACKS = 11  # KIP-392
+FLEXIBLE = BY_NAME = 12
+BY_ID = 13  # KIP-516: a re-created topic cannot be read at the offsets of the old one
 
-_CONSUMER, _READ_COMMITTED, _NO_SESSION, _NONE = -1, 1, 0, -1
-_ID_BYTES = 16
-_REQUEST = struct.Struct(">iiiibii")
-_WANTED = struct.Struct(">iiqiqix")
-_RESPONSE = struct.Struct(">4xh4x")
-_ANSWER = struct.Struct(">ihqq8x")
+_CONSUMER, _NO_SESSION, _NONE = -1, 0, -1
+_REQUEST = struct.Struct(">iiiib")
+_SESSION = struct.Struct(">ii")
+_OFFSET = struct.Struct(">q")
+_SESSION_ERROR = struct.Struct(">h4x")
+_ANSWER = struct.Struct(">ihqq")
 _TRANSACTION = struct.Struct(">qq")
 
 
 class Wanted(NamedTuple):
-    topic: bytes
-    """The id in version 13, and the name in version 12."""
+    topic: str | bytes
+    """The id from version 13 on, and the name before."""
     partition: int
+    leader_epoch: int
     offset: int
+    max_bytes: int
 
 
 class Answer(NamedTuple):
@@ -34,92 +44,70 @@ class Answer(NamedTuple):
     high_watermark: int
     last_stable_offset: int
     aborted: list[tuple[int, int]]
+    preferred_replica: int
+    """The broker to fetch from instead, or -1."""
     records: Bytes
 
 
-def varint(value: int) -> bytes:
-    """An unsigned integer, seven bits to a byte."""
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + varint(value >> 7)
-
-
-def _array(items: list[bytes]) -> bytes:
-    return varint(len(items) + 1) + b"".join(items)
+class Fetched(NamedTuple):
+    throttle_ms: int
+    error: int
+    answers: dict[tuple[str | bytes, int], Answer]
 
 
 def encode_request(
-    version: int, wanted: Iterable[Wanted], wait_ms: int, total_bytes: int, partition_bytes: int
+    version: int,
+    wanted: Iterable[Wanted],
+    wait_ms: int,
+    max_bytes: int,
+    rack: str = "",
+    committed: bool = True,
 ) -> bytes:
     """The broker fills its response in the order of ``wanted``."""
-    topics = []
-    for topic, run in groupby(wanted, lambda each: each.topic):
-        length = b"" if version == BY_ID else varint(len(topic) + 1)
-        partitions = [
-            _WANTED.pack(number, _NONE, offset, _NONE, _NONE, partition_bytes)
-            for _, number, offset in run
-        ]
-        topics.append(length + topic + _array(partitions) + b"\0")
-    head = _REQUEST.pack(_CONSUMER, wait_ms, 1, total_bytes, _READ_COMMITTED, _NO_SESSION, _NONE)
-    return head + _array(topics) + b"\1\1\0"  # No forgotten topics, no rack, no tags.
+    out = Encoder(version >= FLEXIBLE)
+    topics = [
+        (topic if isinstance(topic, bytes) else out.text(topic))
+        + out.array([_encode_partition(version, each) for each in run])
+        for topic, run in groupby(wanted, lambda each: each.topic)
+    ]
+    body = _REQUEST.pack(_CONSUMER, wait_ms, 1, max_bytes, committed)
+    if version >= _SESSIONS:
+        body += _SESSION.pack(_NO_SESSION, _NONE) + out.array(topics) + out.array([])
+    else:
+        body += out.array(topics)
+    return body + (out.text(rack) if version >= _RACKS else b"") + out.tags
 
 
-class _Cursor:
-    def __init__(self, frame: Bytes) -> None:
-        self._frame = frame
-        self._view = frame.data
-        self._at = 0
-
-    def unpack(self, layout: struct.Struct) -> tuple[int, ...]:
-        self._at += layout.size
-        return layout.unpack_from(self._view, self._at - layout.size)
-
-    def varint(self) -> int:
-        value = 0
-        for shift in (0, 7, 14, 21, 28):
-            byte = self._view[self._at]
-            self._at += 1
-            value |= (byte & 127) << shift
-            if byte < 128:
-                return value
-        raise IndexError
-
-    def length(self) -> int:
-        """Of an array or a string; a null one is empty."""
-        return (self.varint() or 1) - 1
-
-    def take(self, size: int) -> Bytes:
-        self._at += size
-        return self._frame[self._at - size : self._at]
-
-    def skip_tags(self) -> None:
-        for _ in range(self.varint()):
-            self.varint()
-            self.take(self.varint())
+def _encode_partition(version: int, wanted: Wanted) -> bytes:
+    return (
+        INT32.pack(wanted.partition)
+        + (INT32.pack(wanted.leader_epoch) if version >= _LEADER_EPOCHS else b"")
+        + _OFFSET.pack(wanted.offset)
+        + (INT32.pack(_NONE) if version >= FLEXIBLE else b"")  # the last fetched epoch
+        + (_OFFSET.pack(_NONE) if version >= _LOG_START else b"")
+        + INT32.pack(wanted.max_bytes)
+    )
 
 
-def decode_response(version: int, frame: Bytes) -> tuple[int, dict[tuple[bytes, int], Answer]]:
-    """The error code of the whole, and the answers by topic and partition.
-
-    ``frame`` starts after the correlation id. Raises ValueError if it is malformed.
-    """
-    cursor = _Cursor(frame)
-    answers = {}
-    try:
-        cursor.skip_tags()
-        (whole_error,) = cursor.unpack(_RESPONSE)
-        for _ in range(cursor.length()):
-            topic = cursor.take(_ID_BYTES if version == BY_ID else cursor.length()).tobytes()
-            for _ in range(cursor.length()):
-                number, error, high_watermark, stable = cursor.unpack(_ANSWER)
-                aborted = []
-                for _ in range(cursor.length()):
-                    producer, first_offset = cursor.unpack(_TRANSACTION)
-                    aborted.append((producer, first_offset))
-                    cursor.skip_tags()
-                cursor.take(4)  # The preferred replica.
-                records = cursor.take(cursor.length())
-                cursor.skip_tags()
-                answers[topic, number] = Answer(error, high_watermark, stable, aborted, records)
-            cursor.skip_tags()
-    except (IndexError, struct.error):
-        raise ValueError("the fetch response is malformed") from None
-    return whole_error, answers
+def decode_response(version: int, frame: Bytes) -> Fetched:
+    """``frame`` starts after the correlation id. Raises ValueError if it is malformed."""
+    read = Decoder(frame.data, version >= FLEXIBLE)
+    read.skip_tags()
+    (throttle_ms,) = read.unpack(INT32)
+    (whole_error,) = read.unpack(_SESSION_ERROR) if version >= _SESSIONS else (0,)
+    answers: dict[tuple[str | bytes, int], Answer] = {}
+    for _ in read.structures():
+        topic = read.take(TOPIC_ID_BYTES) if version >= BY_ID else read.text()
+        for _ in read.structures():
+            number, error, high_watermark, stable = read.unpack(_ANSWER)
+            read.skip(_OFFSET.size if version >= _LOG_START else 0)
+            transactions = [read.unpack(_TRANSACTION) for _ in read.structures()]
+            (replica,) = read.unpack(INT32) if version >= _RACKS else (_NONE,)
+            records = frame[read.skip(read.length()) : read.at]
+            aborted = [(producer, first_offset) for producer, first_offset in transactions]
+            # A service that has no transactions may leave the last stable offset out.
+            stable = stable if stable >= 0 else high_watermark
+            answers[topic, number] = Answer(
+                error, high_watermark, stable, aborted, replica, records
+            )
+    return Fetched(throttle_ms, whole_error, answers)

@@ -1,4 +1,4 @@
-"""Which partitions a reader reads, and how far it has come. Both read paths work on this."""
+"""Which partitions a reader reads, and how far it has come in each."""
 
 from __future__ import annotations
 
@@ -9,25 +9,25 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sketchd.kafka.batch import Partition, RawBatch, Span
+from sketchd.kafka.lineage import UNKNOWN, Divergence, Lineage
 from sketchd.kafka.network import PATIENCE, Network
-from sketchd.kafka.offsets import END, START, list_offsets, name
-from sketchd.kafka.protocol.internals import TopicMetadata
+from sketchd.kafka.offsets import name
+from sketchd.kafka.protocol.lookups import Address, TopicMetadata
 
-IDLE_SECONDS = 1.0
-"""How long a read waits for records."""
-LINGER_SECONDS = 0.15
-"""The pause at the log's end, which makes one batch of a trickle of records."""
+_REPLICA_SECONDS = 300.0
+"""How long to stay with a follower before the leader is asked to choose again (KIP-392)."""
+_EMPTY_LOG = Lineage(timestamp=-1)
 
 
 class TopicInfo(NamedTuple):
     id: str | None
-    """As Kafka's own tools print it. Brokers before 3.1 give none."""
+    """As Kafka's own tools print it. Brokers before 2.8 give none."""
     partitions: int
 
     @classmethod
     def of(cls, topic: TopicMetadata) -> TopicInfo:
         text = base64.urlsafe_b64encode(topic.id).decode().rstrip("=") if topic.id else None
-        return cls(text, len(topic.leaders))
+        return cls(text, len(topic.partitions))
 
 
 @dataclass(eq=False, slots=True)
@@ -39,7 +39,16 @@ class AssignedPartition:
     shard: int
     fetched: int
     """The next offset to ask the broker for."""
-    overrun: bool = False
+    lineage: Lineage
+    """Of the log before ``fetched``."""
+    validated: int | None = None
+    """The leader epoch in which the log was found to hold what has been read of it."""
+    out_of_range: bool = False
+    divergence: Divergence | None = None
+    replica: tuple[int, float] | None = None
+    """The follower that the leader has named, and when it did."""
+    batch_bytes: int = 0
+    """The mean size of the record batches last fetched."""
     doubted: int | None = None
     """The offset at which the log last seemed damaged."""
     unanswered_since: float | None = None
@@ -52,7 +61,9 @@ class AssignedPartition:
         self.unanswered_since = self.trouble = None
 
     def fail(self, trouble: str) -> None:
+        """Any fault may be that of a broker that comes back with a shorter log."""
         self.trouble = trouble
+        self.validated = self.replica = None
         self.await_answer(time.monotonic())
 
 
@@ -62,22 +73,32 @@ class Assignment:
         self.feeds: dict[Partition, AssignedPartition] = {}
         self.positions: dict[Partition, int] = {}
         self.ends: dict[Partition, int] = {}
+        self.keeps_lineages = False
+        """Whether the caller stores them, so that an unknown one is worth a request."""
         self._shard_of = shard_of
 
-    def assign(self, positions: Mapping[Partition, int], topics: Mapping[str, TopicInfo]) -> None:
+    def assign(
+        self,
+        positions: Mapping[Partition, int],
+        topics: Mapping[str, TopicInfo],
+        lineages: Mapping[Partition, Lineage] | None,
+    ) -> None:
         """Partitions that stay where they are keep their feed, and what was fetched for it."""
         feeds, ends = {}, {}
         for partition, position in positions.items():
             text = topics[partition.topic].id
             topic_id = base64.urlsafe_b64decode(text + "==") if text else None
-            feed = AssignedPartition(partition, topic_id, self._shard_of(partition), position)
+            lineage = (lineages or {}).get(partition, UNKNOWN) if position else _EMPTY_LOG
+            shard = self._shard_of(partition)
+            feed = AssignedPartition(partition, topic_id, shard, position, lineage)
             if (old := self.feeds.get(partition)) and old.topic_id == topic_id:
-                if partition in self.ends:
+                if partition in self.ends and not old.divergence:
                     ends[partition] = self.ends[partition]
-                unmoved = (self.positions[partition], old.shard) == (position, feed.shard)
-                feed = old if unmoved and not old.overrun else feed
+                unmoved = (self.positions[partition], old.shard) == (position, shard)
+                feed = old if unmoved and not old.divergence else feed
             feeds[partition] = feed
         self.feeds, self.positions, self.ends = feeds, dict(positions), ends
+        self.keeps_lineages = lineages is not None
 
     def holds(self, feed: AssignedPartition) -> bool:
         return self.feeds.get(feed.partition) is feed
@@ -85,44 +106,47 @@ class Assignment:
     def is_orphan(self, feed: AssignedPartition) -> bool:
         """Whether the topic was gone, or another one of the same name, when last looked up."""
         topic = self.network.topics.get(feed.partition.topic)
-        return topic is not None and (not topic.leaders or feed.topic_id not in (None, topic.id))
+        if topic is None:
+            return False
+        return not topic.partitions or (feed.topic_id or topic.id) != (topic.id or feed.topic_id)
+
+    def is_valid(self, feed: AssignedPartition) -> bool:
+        """Whether its position is known to lie in the log of the present leader."""
+        return feed.validated == self.network.partition(feed.partition).epoch
+
+    def source(self, feed: AssignedPartition) -> Address | None:
+        """The broker to ask. A follower that falls out of sync would go quiet, with no error."""
+        leader, _, in_sync = self.network.partition(feed.partition)
+        if feed.replica:
+            node, since = feed.replica
+            fresh = time.monotonic() < since + _REPLICA_SECONDS
+            if fresh and node in in_sync and self.is_valid(feed):
+                return in_sync[node]
+            feed.replica = None
+        return leader
 
     def advance(
-        self, feed: AssignedPartition, end: int, rows: range, lost: str | None = None
+        self,
+        feed: AssignedPartition,
+        end: int,
+        lineage: Lineage,
+        rows: range,
+        lost: str | None = None,
     ) -> Span:
         """Move a partition's position, and return the span that it moved over."""
-        span = Span(feed.partition, self.positions[feed.partition], end, rows, lost)
-        self.positions[feed.partition] = end
-        return span
+        start, self.positions[feed.partition] = self.positions[feed.partition], end
+        return Span(feed.partition, start, end, rows, lost, lineage.before(end))
 
-    def lose(self, feed: AssignedPartition, end: int, reason: str) -> RawBatch:
-        span = self.advance(feed, end, range(0), reason)
+    def lose(self, feed: AssignedPartition, end: int, lineage: Lineage, reason: str) -> RawBatch:
+        span = self.advance(feed, end, lineage, range(0), reason)
         return replace(RawBatch.of_values(feed.partition, end, [], 0), spans=[span])
 
-    async def locate(self, feeds: list[AssignedPartition]) -> dict[AssignedPartition, int]:
-        """For feeds out of range: flag those past the end; return the start for those before it."""
-        partitions = [feed.partition for feed in feeds]
-        starts = await list_offsets(self.network, partitions, START)
-        ends = await list_offsets(self.network, partitions, END)
-        # Offsets are looked up by name, so they may be those of a successor.
-        await self.network.refresh(partition.topic for partition in partitions)
-        behind = {}
-        for feed in feeds:
-            if self.holds(feed) and not self.is_orphan(feed):
-                feed.answered()
-                self.ends[feed.partition] = ends[feed.partition]
-                feed.overrun = feed.fetched > ends[feed.partition]
-                if feed.fetched < starts[feed.partition]:
-                    behind[feed] = starts[feed.partition]
-        return behind
-
-    def report_trouble(self) -> bool:
+    def report_trouble(self) -> None:
         """Tell the cluster of a partition that has been out of reach for too long, if any."""
         long_ago = time.monotonic() - PATIENCE
         for feed in self.feeds.values():
             if feed.unanswered_since and feed.unanswered_since < long_ago:
-                silence = f"broker {self.network.leader(feed.partition)} does not answer"
+                silence = f"broker {self.source(feed)} does not answer"
                 self.network.report(self, f"{name(feed.partition)}: {feed.trouble or silence}")
-                return True
+                return
         self.network.report(self, None)
-        return False

@@ -7,6 +7,7 @@ import structlog
 
 from sketchd.arrays import Bytes
 from sketchd.kafka.batch import RawBatch, Span
+from sketchd.kafka.lineage import Lineage
 from sketchd.kafka.protocol import _wire
 from sketchd.kafka.protocol.unpacker import LARGEST_BATCH, Unpacker, UnreadableBatch
 from sketchd.kafka.read.assignment import AssignedPartition, Assignment
@@ -21,6 +22,7 @@ log = structlog.get_logger()
 class _Records:
     feed: AssignedPartition
     data: Bytes
+    lineage: Lineage
 
 
 @dataclass(eq=False, slots=True)
@@ -28,6 +30,7 @@ class _Loss:
     feed: AssignedPartition
     end: int
     reason: str
+    lineage: Lineage
 
 
 class Backlog:
@@ -39,11 +42,11 @@ class Backlog:
         self.tidy()
 
     def add(self, feed: AssignedPartition, data: Bytes, end: int) -> None:
-        self._pieces.append(_Records(feed, data))
+        self._pieces.append(_Records(feed, data, feed.lineage))
         feed.fetched = end
 
     def add_loss(self, feed: AssignedPartition, end: int, reason: str) -> None:
-        self._pieces.append(_Loss(feed, end, reason))
+        self._pieces.append(_Loss(feed, end, reason, feed.lineage))
         feed.fetched = end
 
     def tidy(self) -> None:
@@ -51,7 +54,7 @@ class Backlog:
         size, kept = 0, []
         for piece in self._pieces:
             length = len(piece.data) if isinstance(piece, _Records) else 1
-            if length and self._assignment.holds(piece.feed):
+            if length and self._assignment.holds(piece.feed) and not piece.feed.divergence:
                 kept.append(piece)
                 size += length + _PIECE_OVERHEAD
         self._pieces = kept
@@ -65,7 +68,9 @@ class Backlog:
         while self._pieces and not unpacker.full:
             first = self._pieces[0]
             if isinstance(first, _Loss):
-                batches.append(self._assignment.lose(first.feed, first.end, first.reason))
+                batches.append(
+                    self._assignment.lose(first.feed, first.end, first.lineage, first.reason)
+                )
                 del self._pieces[0]
                 continue
             try:
@@ -83,24 +88,21 @@ class Backlog:
         """Unpack the pieces of one topic and shard, keeping each partition's rows together."""
         runs: dict[AssignedPartition, list[_Records | _Loss]] = {}
         for piece in self._pieces:
-            if (piece.feed.partition.topic, piece.feed.shard) == (
-                first.partition.topic,
-                first.shard,
-            ):
-                runs.setdefault(piece.feed, []).append(piece)
+            feed = piece.feed
+            if feed.partition.topic == first.partition.topic and feed.shard == first.shard:
+                runs.setdefault(feed, []).append(piece)
         spans: list[Span] = []
         for feed, pieces in runs.items():
             start = offset = self._assignment.positions[feed.partition]
-            first_row = unpacker.rows
+            first_row, lineage = unpacker.rows, feed.lineage
             for piece in pieces:
                 if unpacker.full or isinstance(piece, _Loss):
                     break
                 taken, offset = unpacker.add(piece.data, offset)
-                piece.data = piece.data[taken:]
+                piece.data, lineage = piece.data[taken:], piece.lineage
             if offset > start:
-                spans.append(
-                    self._assignment.advance(feed, offset, range(first_row, unpacker.rows))
-                )
+                rows = range(first_row, unpacker.rows)
+                spans.append(self._assignment.advance(feed, offset, lineage, rows))
         return spans
 
     def _skip_unreadable(self, piece: _Records) -> RawBatch:
@@ -113,4 +115,4 @@ class Backlog:
             next_offset=end,
             limit_bytes=LARGEST_BATCH,
         )
-        return self._assignment.lose(piece.feed, end, "corrupt")
+        return self._assignment.lose(piece.feed, end, piece.lineage, "corrupt")

@@ -1,30 +1,25 @@
 """Reads assigned partitions from given offsets, through any failure, with no gap or overlap."""
 
-import os
-from collections.abc import Callable, Mapping
+from __future__ import annotations
 
-import structlog
+from collections.abc import Callable, Collection, Mapping
 
 from sketchd.kafka.batch import Partition, RawBatch
+from sketchd.kafka.lineage import Divergence, Lineage
 from sketchd.kafka.network import Network
-from sketchd.kafka.protocol.internals import KNOWN_VERSION
 from sketchd.kafka.read.assignment import Assignment, TopicInfo
-from sketchd.kafka.read.fetcher import Fetcher, NeedsFallback
-from sketchd.kafka.read.poller import Poller
-
-log = structlog.get_logger()
+from sketchd.kafka.read.fetcher import Fetcher
 
 
 class Reader:
     """Sees only committed records, and only those of the topic whose id it was given."""
 
-    def __init__(self, network: Network, shard_of: Callable[[Partition], int]) -> None:
+    def __init__(
+        self, network: Network, shard_of: Callable[[Partition], int], peers: Collection[Reader]
+    ) -> None:
         self._assignment = Assignment(network, shard_of)
-        self._path: Fetcher | Poller = Fetcher(self._assignment)
-        if os.environ.get("SKETCHD_READ_PATH") == "getmany":
-            self._fall_back("SKETCHD_READ_PATH is set to getmany")
-        elif not KNOWN_VERSION:
-            self._fall_back("this version of aiokafka is not one that sketchd was built for")
+        self._fetcher = Fetcher(self._assignment, self._peers_agree)
+        self._peers = peers
 
     @property
     def positions(self) -> Mapping[Partition, int]:
@@ -33,36 +28,40 @@ class Reader:
 
     @property
     def ends(self) -> Mapping[Partition, int]:
-        """The last stable offset as last seen. A partition has none until its leader answers."""
+        """The last stable offset as last seen. A partition has none until a broker answers."""
         return self._assignment.ends
 
     @property
-    def overrun(self) -> set[Partition]:
-        """Partitions whose position is past the log's end. They rest until assigned again."""
-        return {
-            partition
-            for partition, feed in self._assignment.feeds.items()
-            if feed.overrun and feed.fetched == self.positions[partition]
-        }
+    def diverged(self) -> dict[Partition, Divergence]:
+        """Partitions whose log has lost records that were read. They rest until assigned again."""
+        feeds = self._assignment.feeds.items()
+        return {partition: feed.divergence for partition, feed in feeds if feed.divergence}
 
-    def assign(self, positions: Mapping[Partition, int], topics: Mapping[str, TopicInfo]) -> None:
-        """Replace the assignment. Even a read that is under way goes on from these positions."""
-        self._assignment.assign(positions, topics)
-        self._path.reassign()
+    def assign(
+        self,
+        positions: Mapping[Partition, int],
+        topics: Mapping[str, TopicInfo],
+        lineages: Mapping[Partition, Lineage] | None = None,
+    ) -> None:
+        """Replace the assignment. Even a read that is under way goes on from these positions.
+
+        ``lineages`` are those of the spans that ended at the positions, if the caller keeps them.
+        """
+        self._assignment.assign(positions, topics, lineages)
+        self._fetcher.reassign()
 
     async def read(self) -> list[RawBatch]:
         """The next records, or none after about a second. Cancelling it loses nothing."""
-        try:
-            return await self._path.read()
-        except NeedsFallback as reason:
-            await self._path.close()
-            self._fall_back(str(reason))
-            return []
+        return await self._fetcher.read()
 
     async def close(self) -> None:
-        await self._path.close()
+        await self._fetcher.close()
         self._assignment.network.forget(self._assignment)
 
-    def _fall_back(self, reason: str) -> None:
-        log.warning("Reading through getmany, which takes several times the CPU", reason=reason)
-        self._path = Poller(self._assignment)
+    def _peers_agree(self, partition: Partition) -> bool:
+        """Or a new leader's records could carry a peer's trackers past a point of divergence."""
+        for peer in self._peers:
+            feed = peer._assignment.feeds.get(partition)
+            if feed and (feed.divergence or not peer._assignment.is_valid(feed)):
+                return False
+        return True

@@ -16,7 +16,8 @@ from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import PATIENCE, Network, stop
 from sketchd.kafka.offsets import why_leaderless
 from sketchd.kafka.protocol import _wire
-from sketchd.kafka.protocol.internals import Address, Connection
+from sketchd.kafka.protocol.internals import Connection
+from sketchd.kafka.protocol.lookups import Address
 from sketchd.kafka.protocol.unpacker import Unpacker
 
 _BUFFER_BYTES = 8 << 20
@@ -125,7 +126,7 @@ class Producer:
 
     def _partitions(self, topic: str) -> int:
         known = self._network.topics.get(topic)
-        return len(known.leaders) if known else 0
+        return len(known.partitions) if known else 0
 
     def _queue(self, topic: str, batch: RawBatch, rows: Ints, serial: int) -> None:
         queues = self._waiting.setdefault(topic, {})

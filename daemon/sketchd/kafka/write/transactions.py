@@ -11,7 +11,8 @@ from sketchd.kafka.batch import Partition
 from sketchd.kafka.coordinator import Coordinator
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import PATIENCE, Network
-from sketchd.kafka.offsets import NO_LEADER, name
+from sketchd.kafka.offsets import name
+from sketchd.kafka.protocol.codes import Code
 from sketchd.kafka.protocol.internals import (
     AddPartitionsToTxn,
     BatchBuilder,
@@ -28,7 +29,7 @@ _ACK_WAIT_MS = 10_000
 _ALL_REPLICAS = -1
 _FENCED = (47, 90)
 _OF_THE_TOPIC = (3, 29)
-_PASSING = (3, NO_LEADER, 6, 14, 15, 16, 19, 51)
+_PASSING = (3, Code.LEADER_NOT_AVAILABLE, 6, 14, 15, 16, 19, 51)
 """The batch was not taken, and may be in a moment."""
 _RETRY_SECONDS = 0.2
 
@@ -88,7 +89,7 @@ class Transactor:
 
     async def _produce(self, partition: Partition, request: Any) -> tuple[int, int]:
         if (leader := self._network.leader(partition)) is None:
-            return NO_LEADER, -1
+            return Code.LEADER_NOT_AVAILABLE, -1
         patience = _ACK_WAIT_MS / 1000 + PATIENCE
         response = await self._network.ask(leader, lambda broker: broker.send(request), patience)
         _, error, offset, *_ = response.topics[0][1][0]

@@ -1,4 +1,4 @@
-"""Both read paths against Apache Kafka: each gives what was written, and so both agree."""
+"""The reader gives what was written, and what librdkafka's consumer gives, in every version."""
 
 import random
 import uuid
@@ -6,12 +6,12 @@ import uuid
 import pytest
 from aiokafka import AIOKafkaProducer
 from confluent_kafka import Producer
-from structlog.testing import capture_logs
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.settings import KafkaSettings
+from tests.support.kafka_versions import speaking_at_most
 from tests.support.processes import wait_until
-from tests.support.reading import Reading, Record
+from tests.support.reading import Reading, Record, stock_read
 
 CODECS = ["none", "gzip", "snappy", "lz4", "zstd"]
 
@@ -43,20 +43,15 @@ def as_records(written):
     ]
 
 
-async def read_both_ways(cluster, topic, ends, monkeypatch, positions=None):
-    fast = await (await Reading(cluster, topic).seek(positions)).to(ends)
-    with monkeypatch.context() as patch, capture_logs() as logs:
-        patch.setenv("SKETCHD_READ_PATH", "getmany")
-        public = await (await Reading(cluster, topic).seek(positions)).to(ends)
-    assert [line["log_level"] for line in logs if "getmany" in line["event"]] == ["warning"]
-    assert (fast.records, fast.lost) == (public.records, public.lost)
-    assert fast.reader.ends == public.reader.ends
-    return fast
+async def read_both_ways(cluster, topic, ends, positions=None):
+    ours = await (await Reading(cluster, topic).seek(positions)).to(ends)
+    servers = ",".join(cluster.settings.bootstrap_servers)
+    assert ours.records == stock_read(servers, topic, positions or dict.fromkeys(ends, 0))
+    assert not ours.lost
+    return ours
 
 
-async def test_every_codec_from_two_clients_reads_the_same_on_both_paths(
-    kafka, cluster, monkeypatch
-):
+async def test_every_codec_from_two_clients_reads_the_same(kafka, cluster):
     topic = kafka.create_topic(partitions=len(CODECS))
     written = {number: list(varied(1200, number)) for number in range(len(CODECS))}
     for number, codec in enumerate(CODECS):
@@ -74,28 +69,26 @@ async def test_every_codec_from_two_clients_reads_the_same_on_both_paths(
                 await producer.send(topic, each["value"], key, number, stamp, headers)
 
     middles = dict.fromkeys(written, 7)
-    reading = await read_both_ways(cluster, topic, kafka.ends(topic), monkeypatch, middles)
+    reading = await read_both_ways(cluster, topic, kafka.ends(topic), middles)
 
     assert reading.records == {number: as_records(each)[7:] for number, each in written.items()}
 
 
 @pytest.mark.parametrize("codec", CODECS[1:])
-async def test_batches_that_the_broker_compressed_and_stamped_read_the_same(
-    kafka, cluster, monkeypatch, codec
-):
+async def test_batches_that_the_broker_compressed_and_stamped_read_the_same(kafka, cluster, codec):
     config = {"compression.type": codec, "message.timestamp.type": "LogAppendTime"}
     topic = kafka.create_topic(config=config)
     written = [each | {"timestamp": 1000} for each in varied(500, codec)]
     kafka.produce(topic, written, compression="none")
 
-    reading = await read_both_ways(cluster, topic, {0: 500}, monkeypatch)
+    reading = await read_both_ways(cluster, topic, {0: 500})
 
     assert reading.values() == [each["value"] for each in written]
     assert min(record.timestamp for record in reading.records[0]) > 10**12
 
 
 async def test_only_committed_transactions_are_read_and_markers_move_the_position(
-    kafka, cluster, monkeypatch
+    kafka, cluster, connect
 ):
     topic = kafka.create_topic()
     producers = [
@@ -125,21 +118,25 @@ async def test_only_committed_transactions_are_read_and_markers_move_the_positio
     producers[0].flush()
     kafka.produce(topic, [b"behind the open one"])
 
-    reading = await read_both_ways(cluster, topic, {0: stable}, monkeypatch)
-    inside_an_aborted_one = await read_both_ways(cluster, topic, {0: stable}, monkeypatch, {0: 65})
+    reading = await read_both_ways(cluster, topic, {0: stable})
+    inside_an_aborted_one = await read_both_ways(cluster, topic, {0: stable}, {0: 65})
 
     assert reading.values() == committed
     assert inside_an_aborted_one.values() == committed[40:]
+    for version in range(4, 14):
+        with speaking_at_most(fetch=version, metadata=version, list_offsets=version - 2):
+            older = connect(kafka.settings())
+            again = await (await Reading(older, topic).seek({0: 65}, {})).to({0: stable})
+        assert again.values() == committed[40:], version
     partition = Partition(topic, 0)
+    assert await cluster.high_watermarks([partition]) == {partition: stable + 2}
     assert reading.reader.ends == await cluster.log_ends([partition]) == {partition: stable}
     producers[0].abort_transaction(60)
     await reading.to({0: stable + 3})
     assert reading.values() == [*committed, b"behind the open one"]
 
 
-async def test_compacted_gaps_and_tombstones_read_the_same_and_are_no_loss(
-    kafka, cluster, monkeypatch
-):
+async def test_compacted_gaps_and_tombstones_read_the_same_and_are_no_loss(kafka, cluster):
     config = {"cleanup.policy": "compact", "segment.ms": 1, "min.cleanable.dirty.ratio": 0.001}
     topic = kafka.create_topic(config=config)
     chance = random.Random(0)
@@ -156,13 +153,13 @@ async def test_compacted_gaps_and_tombstones_read_the_same_and_are_no_loss(
 
     while (await (await Reading(cluster, topic).seek()).to({0: 601})).records[0][:-1] != survivors:
         pass
-    reading = await read_both_ways(cluster, topic, {0: 601}, monkeypatch)
+    reading = await read_both_ways(cluster, topic, {0: 601})
 
     assert reading.records[0][:-1] == survivors
     assert not reading.lost
 
 
-async def test_the_broker_inside_librdkafka_can_be_read(connect, monkeypatch):
+async def test_the_broker_inside_librdkafka_can_be_read(connect):
     mock = Producer({"test.mock.num.brokers": 1, "compression.type": "lz4", "log_level": 0})
     (broker,) = mock.list_topics("demo", 30).brokers.values()
     written = list(varied(200, "mock"))
@@ -171,7 +168,7 @@ async def test_the_broker_inside_librdkafka_can_be_read(connect, monkeypatch):
     assert mock.flush(30) == 0
     cluster = connect(KafkaSettings(bootstrap_servers=f"{broker.host}:{broker.port}"))
 
-    reading = await read_both_ways(cluster, "demo", {0: 200}, monkeypatch, {0: 0})
+    reading = await read_both_ways(cluster, "demo", {0: 200}, {0: 0})
 
     assert reading.records[0] == as_records(written)
     partition = Partition("demo", 0)
