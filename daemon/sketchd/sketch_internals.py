@@ -11,6 +11,8 @@ from streamsketch._banks.quantiles import QuantileBank as QuantileBank
 from streamsketch._banks.stats import NEVER as NEVER
 from streamsketch._banks.stats import StatsBank as StatsBank
 from streamsketch._banks.stats import StatsColumns as StatsColumns
+from streamsketch._banks.top import Leaders as Leaders
+from streamsketch._banks.top import TopBank as TopBank
 from streamsketch._copying import shallow_copy as shallow_copy
 from streamsketch._fingerprints import MAX_IN_FLIGHT as MAX_IN_FLIGHT
 from streamsketch._kcenter import EARTH_RADIUS as EARTH_RADIUS

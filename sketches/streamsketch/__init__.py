@@ -29,6 +29,7 @@ from streamsketch._sign_sketch import SignSketch as SignSketch
 from streamsketch._sketch import Estimate as Estimate
 from streamsketch._sketch import FormatError as FormatError
 from streamsketch._sketch import Sketch as Sketch
+from streamsketch._space_saving import FilteredSpaceSaving as FilteredSpaceSaving
 from streamsketch._trailing_zeros import AMS as AMS
 from streamsketch._trailing_zeros import FlajoletMartin as FlajoletMartin
 from streamsketch._welford import Welford as Welford

@@ -7,13 +7,23 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Final, Self
 
+import numpy as np
+
 from streamsketch._arrays import Floats
 from streamsketch._items import Item, Items, _encode, as_items
 from streamsketch._kernels.misra_gries import Counters, most_bytes
+from streamsketch._kernels.packing import pack_items, pack_numbers, unpack_items, unpack_numbers
 from streamsketch._parameters import MAX_WEIGHT, as_weights, require_alike, whole
 from streamsketch._sketch import Estimate, Sketch
 
-_State = tuple[int, float, float, list[tuple[bytes, float, float]]]
+Counted = list[tuple[bytes, float, float]]
+"""Items, each with the weight that it was seen with and the most that it missed."""
+
+PackedCounters = tuple[tuple[bytes, bytes, bytes], bytes, bytes]
+
+MAX_CAPACITY = 2**21
+
+_State = tuple[int, float, float, Counted]
 
 
 class MisraGries(Sketch):
@@ -37,7 +47,7 @@ class MisraGries(Sketch):
     MAX_WEIGHT: Final = MAX_WEIGHT
 
     def __init__(self, capacity: int) -> None:
-        self._counters = Counters(whole("capacity", capacity, 1, 2**21))
+        self._counters = Counters(whole("capacity", capacity, 1, MAX_CAPACITY))
 
     @property
     def capacity(self) -> int:
@@ -101,3 +111,15 @@ class MisraGries(Sketch):
         sketch._counters.total, sketch._counters.error = total, error
         sketch._counters.load(rows)
         return sketch
+
+
+def pack_counters(counters: Counted) -> PackedCounters:
+    ordered = sorted(counters)
+    seen, missed = (np.array([each[column] for each in ordered], float) for column in (1, 2))
+    return pack_items([each[0] for each in ordered]), pack_numbers(seen), pack_numbers(missed)
+
+
+def unpack_counters(packed: PackedCounters, capacity: int) -> Counted:
+    most = 2 * capacity
+    seen, missed = (unpack_numbers(column, most).tolist() for column in packed[1:])
+    return list(zip(unpack_items(packed[0], most), seen, missed, strict=True))

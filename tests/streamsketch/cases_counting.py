@@ -4,6 +4,7 @@ from streamsketch import (
     DGIM,
     BloomFilter,
     CarterWegman,
+    FilteredSpaceSaving,
     FlajoletMartin,
     HyperLogLog,
     KMinValues,
@@ -69,5 +70,18 @@ CASES = [
         answer=lambda sketch: sketch.estimate(),
         merge="approximate",
         unlike=lambda: Morris(3, 8),
+    ),
+    Case(
+        make=lambda: FilteredSpaceSaving(10),
+        feed=feed_words,
+        answer=lambda sketch: (sketch.top(), sketch.total, sketch.error, sketch.estimate("absent")),
+        merge="approximate",
+        unlike=lambda: FilteredSpaceSaving(11),
+    ),
+    Case(
+        make=lambda: FilteredSpaceSaving(3),
+        feed=feed_long_weighted_words,
+        answer=lambda sketch: sketch.top(2),
+        merge="approximate",
     ),
 ]

@@ -1,4 +1,4 @@
-"""The counters of Misra–Gries.
+"""The counters of Misra–Gries, and through its includes those of Filtered Space-Saving.
 
 Entries lie in order of admission, their items back to back in an arena, and an open-addressed
 index at most a quarter full finds them. Nothing is ever subtracted: an entry keeps the weight
@@ -7,14 +7,17 @@ The textbook counter is ``seen + missed - error``.
 """
 
 cimport cython
-from cpython.mem cimport PyMem_RawFree
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
+from libc.float cimport DBL_MAX
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcmp, memcpy, memmove, memset
 
 from streamsketch._kernels.hash cimport hash_bytes, look_ahead, mix64
-from streamsketch._kernels.memory cimport resized
+from streamsketch._kernels.memory cimport allocated, resized
 from streamsketch._kernels.weights cimport check_weights
+
+import numpy as np
 
 cdef enum:
     LONGEST = 256
@@ -309,3 +312,10 @@ cdef class Counters:
             if slot[0] or len(item) > LONGEST:
                 raise ValueError("an item is repeated or too long")
             self.admit(slot, item, len(item), hash, seen, missed)
+
+
+include "columns.pxi"
+include "words.pxi"
+include "top_rows.pxi"
+include "top_table.pxi"
+include "top_reading.pxi"

@@ -6,11 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsketch import DDSketch, HyperLogLog, KMinValues, UltraLogLog, Welford
+from streamsketch import (
+    DDSketch,
+    FilteredSpaceSaving,
+    HyperLogLog,
+    KMinValues,
+    UltraLogLog,
+    Welford,
+)
 from streamsketch._banks.distinct import DistinctBank
 from streamsketch._banks.generic import SketchBank
 from streamsketch._banks.quantiles import QuantileBank
 from streamsketch._banks.stats import StatsBank
+from streamsketch._banks.top import TopBank
 from tests.streamsketch.case import stream, words
 
 
@@ -41,6 +49,14 @@ def numbers(ids):
     return (np.where(ids % 41 == 7, np.nan, np.ldexp(ids % 1001 - 20.0, ids % 11 - 5)),)
 
 
+def long_weighted_texts(ids):
+    return [b"%d," % each * (each % 30) for each in ids.tolist()], ids % 7 * 0.1
+
+
+def top_bank(blank):
+    return TopBank(blank.capacity)
+
+
 KINDS = {
     "generic": Kind(lambda blank: SketchBank(blank.copy), lambda: KMinValues(20), texts),
     "ultraloglog": Kind(DistinctBank, lambda: UltraLogLog(10, seed=5), texts),
@@ -48,6 +64,8 @@ KINDS = {
     "quantiles": Kind(QuantileBank, DDSketch, numbers),
     "few-buckets": Kind(QuantileBank, lambda: DDSketch(0.05, 3), numbers),
     "stats": Kind(lambda _: StatsBank(), Welford, lambda ids: (*numbers(ids), ids % 100)),
+    "top": Kind(top_bank, lambda: FilteredSpaceSaving(90), texts),
+    "weighted-top": Kind(top_bank, lambda: FilteredSpaceSaving(1), long_weighted_texts),
 }
 
 

@@ -2,15 +2,17 @@
 
 import itertools
 import math
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from streamsketch import DDSketch, HyperLogLog, UltraLogLog, Welford
+from streamsketch import DDSketch, HyperLogLog, MisraGries, UltraLogLog, Welford
 from streamsketch._banks.distinct import DistinctBank
 from streamsketch._banks.quantiles import QuantileBank
 from streamsketch._banks.stats import NEVER, StatsBank
+from streamsketch._banks.top import TopBank
 
 QS = [0, 0.07, 0.5, 0.9, 0.99, 1]
 
@@ -110,3 +112,40 @@ def test_a_welford_is_given_its_net_sum_and_room_for_any_subset(values):
     assert math.isnan(columns.last[0])
     bank.update(None, [-7], [-1])
     assert bank.columns(1).last == -7
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_leaders_rank_both_banks_and_bound_every_item(seed):
+    random = np.random.default_rng(seed)
+    banks, exact = (TopBank(20), TopBank(20)), [[Counter() for _ in range(7)] for _ in range(2)]
+    for bank, counts in zip(banks, exact, strict=True):
+        for row in range(6):
+            items = [b"%d" % each for each in random.zipf(1.3, random.choice([0, 30, 3000]))]
+            bank.update(np.full(len(items), row), items)
+            counts[row].update(items)
+    shares, stored = random.random(7), [bank.to_bytes() for bank in banks]
+    for row, (leaders, floor) in enumerate(banks[0].leaders(7, banks[1], shares, 4)):
+        own, edge = (bank.sketch(row) for bank in banks)
+        ranked = []
+        for item in {item for sketch in (own, edge) for item, _ in sketch.top()}:
+            mine, theirs = own.estimate(item), edge.estimate(item)
+            value = mine.value + shares[row] * theirs.value
+            ranked.append((item, value, mine.lower, mine.upper + theirs.upper))
+        assert leaders == sorted(ranked, key=lambda each: (-each[1], each[0]))[:4]
+        both = exact[0][row] + exact[1][row]
+        for item, _, lower, upper in leaders:
+            assert lower <= exact[0][row][item] <= both.pop(item) <= upper
+        assert max(both.values(), default=0) <= floor
+        assert own.error or edge.error or floor == max(both.values(), default=0)
+    assert banks[0].totals(7).tolist() == [counts.total() for counts in exact[0]]
+    assert [bank.to_bytes() for bank in banks] == stored
+
+
+@pytest.mark.parametrize("size", [0, 50, 5000])
+def test_a_misra_gries_keeps_its_bounds_in_a_top_bank(size):
+    released, bank = MisraGries(20), TopBank(20)
+    released.update(np.random.default_rng(0).zipf(1.3, size).tolist())
+    bank.put(3, released)
+    row = bank.from_bytes(bank.to_bytes()).sketch(3)
+    assert (row.top(), row.total, row.error) == (released.top(), size, released.error)
+    assert row.estimate("absent") == released.estimate("absent")

@@ -1,0 +1,319 @@
+# Many rows of Filtered Space-Saving that share their words: updating and merging them.
+
+cdef enum:
+    SHORT_LOG = 64  # not worth applying for its repeats
+
+
+@cython.final
+cdef class TopRows:
+    cdef TopRow *rows
+    cdef Words words
+    cdef size_t length, room, row_bytes, most_room
+    cdef size_t held  # counters and logged updates, in all rows
+    cdef Py_ssize_t marked  # the row to which the words' marks belong, or -1
+    cdef readonly size_t capacity
+
+    def __cinit__(self, size_t capacity):
+        self.capacity, self.most_room = capacity, 2 * capacity + capacity // 2
+        self.words, self.marked = Words(), -1
+
+    def __dealloc__(self):
+        for i in range(self.length):
+            PyMem_RawFree(self.rows[i].counters)
+            PyMem_RawFree(self.rows[i].cells)
+        PyMem_RawFree(self.rows)
+
+    def __len__(self):
+        return self.length
+
+    @property
+    def nbytes(self):
+        return self.room * sizeof(TopRow) + self.row_bytes + self.words.nbytes()
+
+    @property
+    def max_row_nbytes(self):
+        counters = block_bytes(self.most_room * sizeof(Counter))
+        words = most_word_bytes(self.most_room * 3 // 2 + 4)
+        return 2 * sizeof(TopRow) + counters + self.cell_bytes() + words
+
+    cdef inline size_t cell_bytes(self) noexcept nogil:
+        return block_bytes(8 * CELLS_PER_ITEM * self.capacity)
+
+    cdef int reach(self, size_t length) except -1 nogil:
+        if length > self.length:
+            self.rows = <TopRow *>with_rows(self.rows, &self.room, length, sizeof(TopRow))
+            self.length = length
+        return 0
+
+    cdef int set_room(self, TopRow *row, size_t room) except -1 nogil:
+        row.counters = <Counter *>resized(row.counters, room * sizeof(Counter))
+        self.row_bytes += block_bytes(room * sizeof(Counter)) - block_bytes(row.room * sizeof(Counter))
+        row.room = room
+        return 0
+
+    cdef double *cells(self, TopRow *row) except NULL nogil:
+        if not row.cells:
+            give_cells(row, self.capacity)
+            self.row_bytes += self.cell_bytes()
+        return row.cells
+
+    cdef void close(self) noexcept nogil:
+        if self.marked >= 0:
+            unmark(self.rows + self.marked, self.words.marks)
+            self.marked = -1
+
+    cdef int open(self, TopRow *row, Scratch scratch) except -1 nogil:
+        """Mark a row's counters and apply its log. It stays marked until another row is opened."""
+        cdef size_t end = row.end
+        cdef bint exact = row.cells == NULL
+        if self.marked != row - self.rows:
+            self.close()
+            mark(row, self.words.marks)
+            self.marked = row - self.rows
+        apply_log(row, self.words.words, self.words.marks, self.capacity, scratch)
+        self.held -= end - row.end
+        if exact and row.cells:
+            self.row_bytes += self.cell_bytes()
+        return 0
+
+    cdef int purge(self, TopRow *row, Scratch scratch) except -1 nogil:
+        self.cells(row)
+        purge(row, self.words.words, self.words.marks, self.capacity, scratch)
+        self.held -= row.end - row.size
+        row.end = row.size
+        return 0
+
+    cdef int make_room(self, TopRow *row, size_t wanted, Scratch scratch) except -1 nogil:
+        if row.end >= min(<size_t>SHORT_LOG, self.most_room):
+            self.open(row, scratch)
+        cdef size_t room = min(row.end + max(<size_t>row.end, wanted), self.most_room)
+        return self.set_room(row, room) if room > row.room else 0
+
+    cdef inline int log(self, TopRow *row, uint32_t word, double weight, size_t wanted,
+                        Scratch scratch) except -1 nogil:
+        if row.end == row.room:
+            self.make_room(row, wanted, scratch)
+        row.counters[row.end] = Counter(weight, 0, word)
+        row.end += 1
+        self.held += 1
+        return 0
+
+    cdef inline void append(self, TopRow *row, Counter counter) noexcept nogil:
+        """Add a counter to the open row, which has room for it."""
+        row.counters[row.size] = counter
+        row.size += 1
+        row.end = self.words.marks[counter.word] = row.size
+        self.held += 1
+
+    cdef inline size_t most_words(self) noexcept nogil:
+        return self.held + self.held // 2 + self.length + 2
+
+    cdef int drop_unused_words(self) except -1 nogil:
+        cdef uint32_t *marks = self.words.marks
+        cdef size_t i, j
+        self.close()
+        for i in range(self.length):
+            for j in range(self.rows[i].end):
+                marks[self.rows[i].counters[j].word] = 1
+        self.words.keep_marked()
+        for i in range(self.length):
+            for j in range(self.rows[i].end):
+                self.rows[i].counters[j].word = marks[self.rows[i].counters[j].word]
+        return self.words.trim(max(self.most_words(), self.most_room * 3 // 2))
+
+    cdef inline int add_now(self, const uint8_t *text, size_t length, uint64_t hash, double weight,
+                            Scratch scratch) except -1 nogil:
+        """Update the first row, which is open. Most rare items stop at the filter, uncopied."""
+        cdef TopRow *row = self.rows
+        cdef uint32_t *slot = self.words.slot(text, length, hash)
+        if slot[0] and self.words.marks[slot[0] - 1]:
+            row.counters[self.words.marks[slot[0] - 1] - 1].seen += weight
+            return 0
+        cdef double missed = filtered(row, hash, weight, self.capacity)
+        if missed < 0:
+            return 0
+        if row.end == row.room:
+            self.make_room(row, 8, scratch)
+        self.append(row, Counter(weight, missed, self.words.number_at(slot, text, length, hash)))
+        if row.size == 2 * self.capacity:
+            self.purge(row, scratch)
+            self.drop_unused_words()
+            self.open(row, scratch)
+        return 0
+
+    def update(self, const int64_t[::1] rows, const uint8_t[::1] data, const int64_t[::1] starts,
+               const int64_t[::1] ends, const uint64_t[::1] hashes, const double[::1] weights,
+               double heaviest):
+        cdef Scratch scratch = Scratch()
+        cdef uint8_t label[LONGEST]
+        cdef const uint8_t *text
+        cdef uint64_t hash
+        cdef size_t length, i, count = hashes.shape[0]
+        cdef double weight = 1
+        cdef bint weighted = weights is not None, grouped = rows is not None
+        if weighted:
+            check_weights(weights, count, heaviest)
+        with nogil:
+            self.reach(rows_needed(rows) if grouped else 1)
+            if not grouped:
+                self.open(self.rows, scratch)
+            for i in range(count):
+                look_ahead(&data[0], &starts[0], i, count)
+                if weighted:
+                    weight = weights[i]
+                    if weight == 0:
+                        continue
+                text, length, hash = &data[starts[i]], ends[i] - starts[i], hashes[i]
+                if length > LONGEST:
+                    length = shorten(text, length, hash, label)
+                    text, hash = label, hash_bytes(label, length, 0)
+                if not grouped:
+                    self.rows.total += weight
+                    self.add_now(text, length, hash, weight, scratch)
+                    continue
+                if i + 16 < count:
+                    self.words.expect(hashes[i + 16], hashes[i + 8])
+                    prefetch(self.rows[rows[i + 8]].counters + self.rows[rows[i + 8]].end)
+                self.rows[rows[i]].total += weight
+                self.log(self.rows + rows[i], self.words.number(text, length, hash), weight, 10, scratch)
+                if self.words.size > self.most_words():
+                    self.drop_unused_words()
+            if self.words.size > self.most_words():
+                self.drop_unused_words()
+
+    cdef int merge_row(self, TopRow *row, const TopRow *source, const uint32_t *numbers,
+                       Scratch scratch) except -1 nogil:
+        """Merge a row whose word w has the number ``numbers[w] - 1`` here."""
+        cdef uint32_t *marks = self.words.marks
+        cdef const Word *words = self.words.words
+        cdef double *cells
+        cdef Counter counter
+        cdef size_t i, mine
+        if row.total and not source.cells and source.size <= self.capacity // 4:
+            for i in range(source.size):  # a small, exact row is a few weighted updates
+                counter = source.counters[i]
+                self.log(row, numbers[counter.word] - 1, counter.seen, source.size - i, scratch)
+            row.total += source.total
+            return 0
+        self.open(row, scratch)
+        mine = row.size
+        if mine + source.size > row.room:
+            self.set_room(row, mine + source.size)
+        for i in range(source.size):
+            counter = source.counters[i]
+            counter.word = numbers[counter.word] - 1
+            if marks[counter.word]:
+                row.counters[marks[counter.word] - 1].seen += counter.seen
+                row.counters[marks[counter.word] - 1].missed += counter.missed
+                marks[counter.word] = 0  # which leaves marked only those that the source lacks
+            else:
+                counter.missed += most_if_absent(row, words[counter.word].hash, self.capacity)
+                self.append(row, counter)
+        if source.cells:
+            for i in range(mine):
+                if marks[row.counters[i].word]:
+                    row.counters[i].missed += most_if_absent(
+                        source, words[row.counters[i].word].hash, self.capacity
+                    )
+            cells = self.cells(row)
+            for i in range(CELLS_PER_ITEM * self.capacity):
+                cells[i] += source.cells[i]
+        mark(row, marks)
+        row.total += source.total
+        row.threshold += source.threshold
+        if row.size >= 2 * self.capacity:
+            self.purge(row, scratch)
+        return self.set_room(row, self.most_room) if row.room > self.most_room else 0
+
+    def gather(self, TopRows other not None, const int64_t[::1] targets):
+        cdef Words theirs = other.words
+        cdef RowViewer viewer = RowViewer(theirs, other.capacity)
+        cdef Scratch scratch = Scratch(), memory = Scratch()
+        cdef uint32_t *numbers = <uint32_t *>memory.reserve(4 * theirs.size)
+        cdef const TopRow *source
+        cdef size_t i
+        with nogil:
+            memset(numbers, 0, 4 * theirs.size)
+            self.reach(rows_needed(targets))
+            for i in range(other.length):
+                if targets[i] < 0 or not other.rows[i].total:
+                    continue
+                source = viewer.view(other.rows, other.length, i)
+                adopt_words(self.words, theirs, source, numbers, scratch)
+                self.merge_row(self.rows + targets[i], source, numbers, scratch)
+                if self.words.size > self.most_words():
+                    self.drop_unused_words()
+                    memset(numbers, 0, 4 * theirs.size)
+
+    def totals(self, double[::1] out):
+        for i in range(<size_t>out.shape[0]):
+            out[i] = self.rows[i].total if i < self.length else 0
+
+    def leaders(self, TopRows edge not None, const double[::1] shares, size_t k):
+        return leaders_of(self, edge, shares, k)
+
+    def columns(self):
+        return columns_of(self)
+
+    def load(self, list columns not None):
+        load_columns(self, columns)
+
+    # The rest serve a table of one row, which is a sketch.
+
+    cdef TopRow *only_row(self) except NULL:
+        self.reach(1)
+        self.open(self.rows, Scratch())
+        return self.rows
+
+    @property
+    def total(self):
+        return self.only_row().total
+
+    @property
+    def error(self):
+        cdef TopRow nothing = TopRow(NULL, NULL, 0, 0, 0, 0, 0)
+        return highest_cell(self.only_row(), &nothing, self.capacity)
+
+    def find(self, bytes item not None):
+        """The weight that an item was seen with, and the most that it missed."""
+        cdef TopRow *row = self.only_row()
+        cdef uint8_t label[LONGEST]
+        cdef const uint8_t *text = item
+        cdef size_t length = len(item)
+        if length > LONGEST:
+            length = shorten(text, length, hash_bytes(text, length, 0), label)
+            text = label
+        cdef uint64_t hash = hash_bytes(text, length, 0)
+        cdef uint32_t word = self.words.slot(text, length, hash)[0]
+        cdef uint32_t at = self.words.marks[word - 1] if word else 0
+        if not at:
+            return 0.0, most_if_absent(row, hash, self.capacity)
+        return row.counters[at - 1].seen, row.counters[at - 1].missed
+
+    def contents(self):
+        return contents_of(self, self.only_row())
+
+    def fill(self, double total, double threshold, list counters not None,
+             const double[::1] cells not None):
+        fill_row(self, self.only_row(), total, threshold, counters, cells)
+
+
+cdef int adopt_words(Words mine, Words theirs, const TopRow *source, uint32_t *numbers,
+                     Scratch scratch) except -1 nogil:
+    """Set ``numbers[w]`` to one more than my number for each word w of their row."""
+    cdef uint32_t *new = <uint32_t *>scratch.reserve(4 * source.size + 4)
+    cdef size_t i, count = 0
+    cdef const Word *word
+    for i in range(source.size):
+        new[count] = source.counters[i].word
+        count += not numbers[source.counters[i].word]
+    for i in range(count):  # in passes, so that the waits for memory overlap
+        word = theirs.words + new[i]
+        prefetch(theirs.arena + word.start)
+        prefetch(mine.index + (word.hash & (mine.slots - 1)))
+    for i in range(count):
+        prefetch(mine.words + mine.index[theirs.words[new[i]].hash & (mine.slots - 1)] - 1)
+    for i in range(count):
+        word = theirs.words + new[i]
+        numbers[new[i]] = mine.number(theirs.arena + word.start, word.length, word.hash) + 1
+    return 0

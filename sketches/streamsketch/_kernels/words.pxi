@@ -1,0 +1,130 @@
+# The texts of a table's items, each held once, so that rows hold and compare numbers.
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void *address)
+
+cdef struct Word:
+    uint64_t hash
+    uint32_t start, length
+
+
+@cython.final
+cdef class Words:
+    cdef Word *words
+    cdef uint32_t *marks  # for the table's use; a new word's is 0
+    cdef uint32_t *index  # one more than a word's number; 0 is a free slot
+    cdef uint8_t *arena
+    cdef size_t size, room, slots, used, arena_room
+
+    def __cinit__(self):
+        self.set_room(2)
+        self.set_arena_room(32)
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.words)
+        PyMem_RawFree(self.marks)
+        PyMem_RawFree(self.index)
+        PyMem_RawFree(self.arena)
+
+    cdef size_t nbytes(self) noexcept nogil:
+        return self.room * (sizeof(Word) + 4) + 4 * self.slots + self.arena_room + 4 * ALLOCATION
+
+    cdef int set_room(self, size_t room) except -1 nogil:
+        cdef size_t slots = 1
+        while slots < 3 * room:
+            slots *= 2
+        self.room = min(room, self.room)  # what every array holds, should one fail to move
+        self.words = <Word *>resized(self.words, room * sizeof(Word))
+        self.marks = <uint32_t *>resized(self.marks, 4 * room)
+        if slots != self.slots:
+            self.index = <uint32_t *>resized(self.index, 4 * slots)
+            self.slots = slots
+            self.reindex()
+        self.room = room
+        return 0
+
+    cdef int set_arena_room(self, size_t room) except -1 nogil:
+        if room >> 32:
+            raise MemoryError("a table holds at most 4 GB of text")
+        self.arena = <uint8_t *>resized(self.arena, room)
+        self.arena_room = room
+        return 0
+
+    cdef void reindex(self) noexcept nogil:
+        cdef size_t i, at, mask = self.slots - 1
+        memset(self.index, 0, 4 * self.slots)
+        for i in range(self.size):
+            at = self.words[i].hash & mask
+            while self.index[at]:
+                at = (at + 1) & mask
+            self.index[at] = i + 1
+
+    cdef inline const uint8_t *text(self, size_t number) noexcept nogil:
+        return self.arena + self.words[number].start
+
+    cdef inline uint32_t *slot(self, const uint8_t *text, size_t length,
+                               uint64_t hash) noexcept nogil:
+        """Where the index has this text, or would put it."""
+        cdef size_t at = hash & (self.slots - 1)
+        cdef Word *word
+        while self.index[at]:
+            word = self.words + self.index[at] - 1
+            if word.hash == hash and word.length == length:
+                if memcmp(self.arena + word.start, text, length) == 0:
+                    break
+            at = (at + 1) & (self.slots - 1)
+        return self.index + at
+
+    cdef inline Py_ssize_t number_at(self, uint32_t *slot, const uint8_t *text, size_t length,
+                                     uint64_t hash) except -1 nogil:
+        """The number of a text whose slot has been found. It is added if it is new."""
+        if slot[0]:
+            return slot[0] - 1
+        if self.used + length > self.arena_room:
+            self.set_arena_room(self.used + self.used // 4 + LONGEST)
+        if self.size == self.room:
+            self.set_room(self.room + self.room // 2 + 8)
+            slot = self.slot(text, length, hash)
+        memcpy(self.arena + self.used, text, length)
+        self.words[self.size], self.marks[self.size] = Word(hash, self.used, length), 0
+        self.used += length
+        self.size += 1
+        slot[0] = self.size
+        return self.size - 1
+
+    cdef inline Py_ssize_t number(self, const uint8_t *text, size_t length,
+                                  uint64_t hash) except -1 nogil:
+        return self.number_at(self.slot(text, length, hash), text, length, hash)
+
+    cdef inline void expect(self, uint64_t later, uint64_t soon) noexcept nogil:
+        """Start to fetch what the searches for two coming hashes will read."""
+        prefetch(self.index + (later & (self.slots - 1)))
+        prefetch(self.words + self.index[soon & (self.slots - 1)] - 1)
+
+    cdef void keep_marked(self) noexcept nogil:
+        """Drop the other words. The mark at each old number becomes the new number."""
+        cdef size_t i, kept = 0, used = 0
+        cdef Word word
+        for i in range(self.size):
+            if self.marks[i]:
+                word = self.words[i]
+                if word.start != used:
+                    memmove(self.arena + used, self.arena + word.start, word.length)
+                self.words[kept], self.marks[i] = Word(word.hash, used, word.length), kept
+                used += word.length
+                kept += 1
+        self.size, self.used = kept, used
+        self.reindex()
+
+    cdef int trim(self, size_t most) except -1 nogil:
+        """Clear the marks, and give back the room that ``most`` words could not need."""
+        memset(self.marks, 0, 4 * self.size)
+        if self.room > most + most // 2 + 8:
+            self.set_room(most)
+        if self.arena_room > most * LONGEST:
+            self.set_arena_room(most * LONGEST)
+        return 0
+
+
+cdef size_t most_word_bytes(size_t words) noexcept nogil:
+    return (words + words // 2 + 8) * (sizeof(Word) + 4 + 24) + (words + words // 4 + 2) * LONGEST
