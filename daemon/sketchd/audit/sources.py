@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from sketchd.engine import start_offsets
+from sketchd.engine.topics import describe, missing
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
@@ -55,10 +56,9 @@ class Topics:
 
     async def locate(self, offline: Offline) -> None:
         pipeline = offline.pipeline
-        wanted = {topic for topics in pipeline.plan.topics.values() for topic in topics}
-        self._topics = topics = await self._cluster.describe(wanted)
-        if missing := sorted(wanted - topics.keys()):
-            raise SketchdError(f"the topic {missing[0]} does not exist")
+        self._topics = topics = await describe(self._cluster, pipeline.plan)
+        if absent := missing(pipeline.plan, topics):
+            raise SketchdError(f"the topic {min(absent)} does not exist")
         starts = start_offsets.follow(pipeline, topics)
         found = await start_offsets.survey(self._cluster, topics, starts)
         start_offsets.place(pipeline, topics, starts, found)

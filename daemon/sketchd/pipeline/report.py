@@ -117,8 +117,11 @@ def _read_through(cursor: Cursor, now: int, wall: int, current_at: int) -> int:
 
 def _stream_totals(pipeline: Pipeline, served: ServedState) -> Iterator[Sample]:
     lost: dict[str, int] = {}
+    truncated: dict[str, int] = {}
     withheld: set[str] = set()
-    for name, topics in pipeline.plan.topics.items():
+    for name, named in pipeline.plan.topics.items():
+        trackers = [shard.streams[name].tracker for shard, _ in served.shards]
+        topics = named or {topic for tracker in trackers for topic in tracker.topic_ids}
         if name not in served.streams:
             withheld.update(topics)
             continue
@@ -132,8 +135,11 @@ def _stream_totals(pipeline: Pipeline, served: ServedState) -> Iterator[Sample]:
         for topic in topics:
             # Streams that share a topic miss the same offsets.
             lost[topic] = max(lost.get(topic, 0), sum(state.lost[topic] for state in states))
+            dropped = sum(tracker.truncated.get(topic, 0) for tracker in trackers)
+            truncated[topic] = max(truncated.get(topic, 0), dropped)
     for topic in sorted(lost.keys() - withheld):
         yield health.OFFSETS_LOST.sample(lost[topic], topic=topic)
+        yield health.OFFSETS_TRUNCATED.sample(truncated[topic], topic=topic)
 
 
 def _lags(pipeline: Pipeline) -> Iterator[Sample]:
@@ -141,6 +147,6 @@ def _lags(pipeline: Pipeline) -> Iterator[Sample]:
     lags: dict[Partition, int] = {}
     for _, (_, tracker, monitor) in pipeline.subscriptions():
         for partition, cursor in () if monitor else tracker.cursors.items():
-            lags[partition] = max(lags.get(partition, 0), cursor.end - cursor.offset)
+            lags[partition] = max(lags.get(partition, 0), cursor.lag)
     for (topic, number), lag in sorted(lags.items()):
         yield health.LAG.sample(lag, topic=topic, partition=str(number))

@@ -36,6 +36,7 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
     for shard in new:
         for tracker, whole in zip(_trackers(shard), gathered, strict=True):
             tracker.cursors = {each: at for each, at in whole.cursors.items() if shard.holds(each)}
+            tracker.pattern = whole.pattern
             tracker.topic_ids, tracker.since, tracker.goal = (
                 dict(whole.topic_ids),
                 whole.since,

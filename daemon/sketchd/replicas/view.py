@@ -35,9 +35,16 @@ class Mark(NamedTuple):
             ids = {each.topic_ids.get(partition.topic) for each in (tracker, self.tracker)} - {None}
             earlier = self.tracker.cursors.get(partition)
             behind = earlier is not None and cursor.offset < earlier.offset
+            behind = behind and not _went_back(self.tracker, tracker, partition.topic)
             if behind and len(ids) < 2 and cursor.drained < self.time + _CLOCK_SKEW:
                 return False
         return bool(tracker.topic_ids)
+
+
+def _went_back(earlier: OffsetTracker, later: OffsetTracker, topic: str) -> bool:
+    """A floor has counted nothing, and so cannot say whether a truncation came after it."""
+    before, after = (each.truncated.get(topic, 0) for each in (earlier, later))
+    return earlier.position > 0 and after > before
 
 
 class _Part(NamedTuple):
