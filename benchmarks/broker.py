@@ -5,7 +5,7 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -30,13 +30,17 @@ def digest(*paths: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
-def key_list() -> Path:
-    path = CACHE / f"keys-{digest(Path(traffic.__file__))}.txt"
+def cached_file(name: str, write: Callable[[Path], object]) -> Path:
+    path = CACHE / name
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        traffic.write_key_list(path.with_suffix(".partial"))
+        write(path.with_suffix(".partial"))
         path.with_suffix(".partial").rename(path)
     return path
+
+
+def key_list() -> Path:
+    return cached_file(f"keys-{digest(Path(traffic.__file__))}.txt", traffic.write_key_list)
 
 
 class Broker:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Self
 
 from benchmarks import daemon
 from benchmarks.answers import Answer
@@ -17,6 +18,7 @@ from tests.support.kafka_broker import COPY_JARS
 
 Command = Sequence[str | Path]
 
+ROOT = Path(__file__).parents[1]
 WARM_UP = 100_000
 """Events that a peer reads before it is timed. CPython needs few."""
 _PEERS = Path(__file__).with_name("peers")
@@ -24,9 +26,11 @@ _JVM = ("-XX:+UseParallelGC", "-Xms1g", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defa
 """Chosen for CPU, not memory: the throughput collector, in a heap that it seldom has to visit."""
 
 
-def run_sketchd(kafka: Kafka, topic: Topic) -> tuple[Run, Answer]:
+def run_sketchd(
+    kafka: Kafka, topic: Topic, build: daemon.Build = daemon.OURS
+) -> tuple[Run, Answer]:
     settings = daemon.configuration(topic.name, daemon.four_monitors())
-    run, metrics = daemon.drain(kafka, topic, settings)
+    run, metrics = daemon.drain(kafka, topic, settings, build)
     return run, answer_of(metrics)
 
 
@@ -43,27 +47,48 @@ def answer_of(metrics: Metrics) -> Answer:
     return {"events": metrics.total("sketchd_records_total"), "spam": spam, "windows": windows}
 
 
+class PeerProcess:
+    """The other side of peers/job.py. Entering waits until the peer has warmed up."""
+
+    def __init__(
+        self, command: Command, kafka: Kafka, keys: Path, topic: Topic, warm_up: int
+    ) -> None:
+        arguments = (kafka.bootstrap_servers, keys, *topic, min(warm_up, topic.events))
+        self._command = [*command, *map(str, arguments)]
+
+    def __enter__(self) -> Self:
+        pipe = subprocess.PIPE
+        self.process = subprocess.Popen(self._command, cwd=ROOT, stdin=pipe, stdout=pipe, text=True)
+        try:
+            assert self._line() == "ready\n", f"{self._command} did not start"
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self.process:
+            self.process.kill()
+
+    def start(self) -> None:
+        print(file=self.process.stdin, flush=True)
+
+    def answer(self) -> Answer:
+        return json.loads(self._line())
+
+    def _line(self) -> str:
+        assert self.process.stdout
+        return self.process.stdout.readline()
+
+
 def run_peer(
     command: Command, kafka: Kafka, topic: Topic, warm_up: int = WARM_UP
 ) -> tuple[Run, Answer]:
-    """The other side of peers/job.py."""
-    arguments = map(str, (kafka.bootstrap_servers, key_list(), *topic, min(warm_up, topic.events)))
-    with subprocess.Popen(
-        [*command, *arguments],
-        cwd=_PEERS.parent.parent,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as peer:
-        assert peer.stdin and peer.stdout
-        try:
-            assert peer.stdout.readline() == "ready\n", f"{command[-1]} did not start"
-            stopwatch = Stopwatch(peer.pid)
-            print(file=peer.stdin, flush=True)
-            answer = json.loads(peer.stdout.readline())
-            return stopwatch.read(topic.events), answer
-        finally:
-            peer.kill()
+    with PeerProcess(command, kafka, key_list(), topic, warm_up) as peer:
+        stopwatch = Stopwatch(peer.process.pid)
+        peer.start()
+        answer = peer.answer()
+        return stopwatch.read(topic.events), answer
 
 
 def python_peer(module: str, python: str | Path = sys.executable) -> Command:

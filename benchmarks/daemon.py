@@ -1,28 +1,55 @@
 """``sketchd run`` as a benchmark's subject, watched from outside."""
 
+import argparse
 import gzip
 import http.client
 import json
+import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.broker import Topic, key_list
 from benchmarks.figures import Run, Stopwatch
 from benchmarks.peers.job import FALSE_POSITIVE_RATE, TOP, WINDOWS
-from tests.support.daemon import Daemon, Metrics
+from tests.support.daemon import SKETCHD, Daemon, Metrics
 from tests.support.kafka import Kafka
 
 Settings = dict[str, Any]
 
 SCRAPE_SECONDS = 5
+CHECKPOINT_SECONDS = 5
 _AS_PROMETHEUS = {
     "Accept": "application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5",
     "Accept-Encoding": "gzip",
 }
+
+
+class Build(NamedTuple):
+    """An installation of sketchd."""
+
+    title: str
+    command: Sequence[str]
+
+
+OURS = Build("sketchd", SKETCHD)
+
+
+def add_other_option(parser: argparse.ArgumentParser) -> None:
+    def other(program: str) -> Build:
+        if not (found := shutil.which(program)):
+            raise argparse.ArgumentTypeError(f"{program} is not a program")
+        return Build("the other sketchd", [str(Path(found).absolute())])
+
+    purpose = "another installed sketchd, such as the last release, to measure in the same run"
+    parser.add_argument("--other", type=other, metavar="PROGRAM", help=purpose)
+
+
+def builds(options: argparse.Namespace) -> list[Build]:
+    return [OURS, options.other] if options.other else [OURS]
 
 
 def four_monitors(
@@ -63,13 +90,18 @@ def as_yaml(settings: Settings) -> str:
 
 
 @contextmanager
-def running(kafka: Kafka, settings: Settings) -> Iterator[Daemon]:
-    yaml = as_yaml(settings)
-    with (
-        tempfile.TemporaryDirectory() as directory,
-        Daemon(Path(directory), kafka, yaml, checkpoint={"interval": "5s"}) as daemon,
-    ):
-        yield daemon
+def running(
+    kafka: Kafka,
+    settings: Settings,
+    build: Build = OURS,
+    checkpoint_seconds: int = CHECKPOINT_SECONDS,
+) -> Iterator[Daemon]:
+    with tempfile.TemporaryDirectory() as directory:
+        checkpoint = {"interval": f"{checkpoint_seconds}s"}
+        daemon = Daemon(Path(directory), kafka, as_yaml(settings), checkpoint=checkpoint)
+        daemon.command = [*build.command, "run", str(daemon.config)]
+        with daemon:
+            yield daemon
 
 
 def scrape(daemon: Daemon) -> bytes:
@@ -83,28 +115,35 @@ def parse(body: bytes) -> Metrics:
     return Metrics(gzip.decompress(body).decode())
 
 
-def catch_up(daemon: Daemon) -> None:
+def catch_up(daemon: Daemon, scrape_seconds: int = SCRAPE_SECONDS) -> None:
     """Wait until it is ready, and scrape meanwhile."""
-    due = time.monotonic() + SCRAPE_SECONDS
+    due = time.monotonic() + scrape_seconds
 
     def is_ready() -> bool:
         nonlocal due
         if time.monotonic() >= due:
             scrape(daemon)
-            due += SCRAPE_SECONDS
+            due += scrape_seconds
         return daemon.ready()
 
     daemon.wait_until(is_ready, timeout=3600)
 
 
-def drain(kafka: Kafka, topic: Topic, settings: Settings) -> tuple[Run, Metrics]:
+def drain(
+    kafka: Kafka,
+    topic: Topic,
+    settings: Settings,
+    build: Build = OURS,
+    scrape_seconds: int = SCRAPE_SECONDS,
+    checkpoint_seconds: int = CHECKPOINT_SECONDS,
+) -> tuple[Run, Metrics]:
     """Time a new daemon from its first answer from Kafka to the end of a scrape that has it all."""
     # With the broker held still, the daemon starts and loads its keys but can read nothing.
     kafka.brokers[0].freeze()
-    with running(kafka, settings) as daemon:
+    with running(kafka, settings, build, checkpoint_seconds) as daemon:
         stopwatch = Stopwatch(daemon.process.pid)
         kafka.brokers[0].thaw()
-        catch_up(daemon)
+        catch_up(daemon, scrape_seconds)
         body = scrape(daemon)
         run, metrics = stopwatch.read(topic.events), parse(body)
     assert metrics.total("sketchd_records_total") == topic.events

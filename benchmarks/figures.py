@@ -52,13 +52,27 @@ def median_cost(runs: Iterable[Run]) -> float:
     return statistics.median(run.nanoseconds for run in runs)
 
 
+def median_peak(runs: Iterable[Run]) -> float:
+    return statistics.median(run.peak_bytes for run in runs)
+
+
+def spread(values: Sequence[float], style: str = ",.0f") -> str:
+    """The median, and the range."""
+    return f"{statistics.median(values):{style}} ({min(values):{style}}–{max(values):{style}})"
+
+
 def cost_and_spread(runs: Sequence[Run]) -> str:
-    costs = [run.nanoseconds for run in runs]
-    return f"{median_cost(runs):,.0f} ({min(costs):,.0f}–{max(costs):,.0f})"
+    return spread([run.nanoseconds for run in runs])
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
+def peak_megabytes(runs: Sequence[Run]) -> str:
+    return spread([run.peak_bytes / MEGABYTE for run in runs])
+
+
+def ratio(runs: Sequence[Run], base: Sequence[Run]) -> str:
+    """Of CPU per event, taken round by round, because a machine's speed drifts."""
+    pairs = zip(runs, base, strict=True)
+    return spread([run.nanoseconds / other.nanoseconds for run, other in pairs], ".2f")
 
 
 def progress(message: str) -> None:

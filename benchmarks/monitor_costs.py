@@ -4,7 +4,7 @@ from benchmarks import daemon
 from benchmarks.broker import cached_broker
 from benchmarks.daemon import Settings
 from benchmarks.figures import Run, cost_and_spread, median_cost, print_table, progress
-from benchmarks.shapes import beginning, row_options
+from benchmarks.shapes import beginning, row_parser
 
 BASE = "the four alone"
 _COPY = "forwarded"
@@ -53,7 +53,7 @@ ADDED: dict[str, Settings] = {
 
 
 def main() -> None:
-    options = row_options(__doc__)
+    options = row_parser(__doc__).parse_args()
     extras = {BASE: {}} | {
         title: {"added": monitor}
         for title, monitor in ADDED.items()

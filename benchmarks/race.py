@@ -1,13 +1,12 @@
 """Race sketchd against the other ways to compute its four core monitors from one Kafka topic."""
 
 import argparse
-import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import answers
+from benchmarks import answers, daemon
 from benchmarks.broker import cached_broker
 from benchmarks.contestants import (
     WARM_UP,
@@ -18,45 +17,43 @@ from benchmarks.contestants import (
     run_peer,
     run_sketchd,
 )
+from benchmarks.daemon import OURS, Build
 from benchmarks.figures import (
-    MEGABYTE,
     Run,
     cost_and_spread,
-    median_cost,
+    peak_megabytes,
     print_table,
     progress,
-    verdict,
+    ratio,
+    spread,
 )
 
 
 class Peer(NamedTuple):
     title: str
     command: Callable[[], Command]
-    target: float
-    """The least that its CPU per event, divided by sketchd's, should be."""
     warm_up: int = WARM_UP
 
 
 _JIT_WARM_UP = 2_000_000
 RACE_EVENTS = 10_000_000
-OURS = "sketchd"
-FLOOR = Peer("floor: fetch and decompress", partial(python_peer, "floor"), 1 / 2.5)
+FLOOR = Peer("floor: fetch and decompress", partial(python_peer, "floor"))
 PEERS = {
     "floor": FLOOR,
-    "aiokafka": Peer("aiokafka loop", partial(python_peer, "aiokafka_loop"), 10),
-    "java": Peer("plain Java consumer", partial(java_peer, "PlainConsumer"), 1.5, _JIT_WARM_UP),
-    "streams": Peer("Kafka Streams", partial(java_peer, "Streams"), 3, _JIT_WARM_UP),
-    "quix": Peer("Quix Streams", quix_peer, 10),
+    "aiokafka": Peer("aiokafka loop", partial(python_peer, "aiokafka_loop")),
+    "java": Peer("plain Java consumer", partial(java_peer, "PlainConsumer"), _JIT_WARM_UP),
+    "streams": Peer("Kafka Streams", partial(java_peer, "Streams"), _JIT_WARM_UP),
+    "quix": Peer("Quix Streams", quix_peer),
 }
 """In running order. A machine's speed drifts, so the closest contests come right after sketchd."""
 
 
-def race(peers: list[Peer], events: int, rounds: int) -> dict[str, list[Run]]:
+def race(builds: list[Build], peers: list[Peer], events: int, rounds: int) -> dict[str, list[Run]]:
     commands = {peer: peer.command() for peer in peers}
     results: dict[str, list[Run]] = {}
     with cached_broker() as broker:
         topic = broker.shop(events)
-        entries = {OURS: partial(run_sketchd, broker.kafka, topic)}
+        entries = {each.title: partial(run_sketchd, broker.kafka, topic, each) for each in builds}
         for peer, command in commands.items():
             entries[peer.title] = partial(run_peer, command, broker.kafka, topic, peer.warm_up)
         # Not timed: this brings the topic into the page cache, and warms the broker.
@@ -73,18 +70,13 @@ def race(peers: list[Peer], events: int, rounds: int) -> dict[str, list[Run]]:
 
 
 def _rows(results: dict[str, list[Run]]) -> Iterator[list[str]]:
-    targets = {peer.title: peer.target for peer in PEERS.values()}
     for title, runs in results.items():
-        ratio, target = median_cost(runs) / median_cost(results[OURS]), targets.get(title)
-        rates = [run.events / run.wall_seconds / 1e6 for run in runs]
-        peaks = [run.peak_bytes / MEGABYTE for run in runs]
         yield [
             title,
             cost_and_spread(runs),
-            f"{ratio:.2f}",
-            "" if target is None else f"{target:g} or more: {verdict(ratio >= target)}",
-            f"{statistics.median(rates):.2f} ({min(rates):.2f}–{max(rates):.2f})",
-            f"{statistics.median(peaks):.0f} ({min(peaks):.0f}–{max(peaks):.0f})",
+            ratio(runs, results[OURS.title]),
+            spread([run.events / run.wall_seconds / 1e6 for run in runs], ".2f"),
+            peak_megabytes(runs),
         ]
 
 
@@ -94,14 +86,16 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peers", nargs="*", choices=[*PEERS], default=[*PEERS])
     parser.add_argument("--chart", type=Path, help="draw the result into this file")
+    daemon.add_other_option(parser)
     options = parser.parse_args()
-    results = race([PEERS[name] for name in options.peers], options.events, options.rounds)
-    headings = ["contestant", "CPU, ns per event", "÷ sketchd", "target"]
+    peers = [PEERS[name] for name in options.peers]
+    results = race(daemon.builds(options), peers, options.events, options.rounds)
+    headings = ["contestant", "CPU, ns per event", "÷ sketchd"]
     print_table([*headings, "million events a second", "peak MB"], _rows(results))
     if options.chart:
         from benchmarks.chart import draw
 
-        draw(results, OURS, options.chart)
+        draw(results, OURS.title, options.chart)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,6 @@ from benchmarks.figures import (
     median_cost,
     print_table,
     progress,
-    verdict,
 )
 from sketchd import logs
 from sketchd.checkpoints.format import encode
@@ -32,7 +31,6 @@ from tests.support.offline import Run as OfflineRun
 from tests.support.replicas import LARGE, Fleet, ask, bytes_on_disk, state_topic
 
 SHARDS = 4
-TARGET = 1.25
 ALONE = "one process, with a directory"
 FLEETS = {
     "1 worker": ("worker", 1),
@@ -116,11 +114,10 @@ def cpu(broker: Broker, topic: Topic, rounds: int) -> None:
     rows = []
     for title, runs in results.items():
         ratio = median_cost(runs) / median_cost(results[ALONE])
-        target = f"{TARGET} at most: {verdict(ratio <= TARGET)}" if "worker" in title else ""
         peak = max(run.peak_bytes for run in runs) / MEGABYTE
-        rows.append([title, cost_and_spread(runs), f"{ratio:.2f}", target, f"{peak:.0f}"])
+        rows.append([title, cost_and_spread(runs), f"{ratio:.2f}", f"{peak:.0f}"])
     print(f"{topic.events:,} events, {PARTITIONS} partitions, {SHARDS} shards\n")
-    print_table(["processes", "CPU, ns per event", "÷ one process", "target", "peak MB"], rows)
+    print_table(["processes", "CPU, ns per event", "÷ one process", "peak MB"], rows)
 
 
 def failover(broker: Broker, topic: Topic, rounds: int) -> None:

@@ -3,9 +3,10 @@
 import argparse
 import json
 import os
+from base64 import b64encode
 from collections.abc import Callable, Iterator
 from io import BytesIO
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 
 import fastavro
@@ -15,7 +16,7 @@ from benchmarks import daemon, traffic
 from benchmarks.broker import BATCHES, Broker, Topic, cached_broker
 from benchmarks.contestants import python_peer, run_peer
 from benchmarks.daemon import Settings, configuration, four_monitors
-from benchmarks.figures import Run, cost_and_spread, median_cost, print_table, progress
+from benchmarks.figures import Run, cost_and_spread, print_table, progress, ratio
 from benchmarks.race import RACE_EVENTS
 from sketchd.records.formats.protobuf.descriptors import top_messages
 from sketchd.records.formats.schemas import Schema
@@ -95,8 +96,11 @@ class Shapes:
             for number, (name, each) in enumerate(example.items(), 1)
         )
         text = f'syntax = "proto3"; message Event {{ {fields} }}'
-        prefix = self._registry.add(text, schemaType="PROTOBUF") + b"\0"
-        event = GetMessageClass(top_messages(Schema("PROTOBUF", text, {}))[0])
+        [descriptor] = top_messages(Schema("PROTOBUF", text, {}))
+        event = GetMessageClass(descriptor)
+        # As Confluent's Python serializer registers it, which every release can read.
+        compiled = b64encode(descriptor.file.serialized_pb).decode()
+        prefix = self._registry.add(compiled, schemaType="PROTOBUF") + b"\0"
         values = (
             prefix + event(**json.loads(value)).SerializeToString()
             for value in _values(self._events)
@@ -170,23 +174,28 @@ def _case(topic: Topic, monitors: Settings, stream: Settings | None = None) -> C
     return topic, configuration(topic.name, monitors, stream)
 
 
-def row_options(description: str | None) -> argparse.Namespace:
+def row_parser(description: str | None) -> argparse.ArgumentParser:
     """The command line of a benchmark whose rows each change one thing in the race."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("only", nargs="*", help="beginnings of the rows to measure")
     parser.add_argument("--events", type=int, default=2_000_000)
     parser.add_argument("--rounds", type=int, default=3)
-    return parser.parse_args()
+    return parser
 
 
 def main() -> None:
-    options = row_options(__doc__)
+    daemon.add_other_option(parser := row_parser(__doc__))
+    options = parser.parse_args()
+    for start in options.only:
+        if not any(title.startswith(start) for title in SHAPES):
+            parser.error(f"no shape begins with {start!r}: choose from {'; '.join(SHAPES)}")
     titles = [title for title in SHAPES if title.startswith((BASE, *(options.only or [""])))]
     if "SKETCHD_SAMPLE_DATA" not in os.environ:
         progress("SKETCHD_SAMPLE_DATA is not set, so the real samples are left out")
         titles = [title for title in titles if not title.startswith("real")]
 
-    results: dict[str, list[Run]] = {title: [] for title in titles}
+    builds = daemon.builds(options)
+    results: list[dict[str, list[Run]]] = [{title: [] for title in titles} for _ in builds]
     with cached_broker() as broker, Registry() as registry:
         shapes = Shapes(broker, registry, options.events)
         cases = {title: SHAPES[title](shapes) for title in titles}
@@ -194,26 +203,25 @@ def main() -> None:
         for topic in {topic for topic, _ in cases.values()}:
             for _ in range(2):  # the first brings the topic into the page cache
                 floors[topic] = run_peer(python_peer("floor"), broker.kafka, topic)[0].nanoseconds
-        for _ in range(options.rounds):
-            for title, case in cases.items():
-                run, metrics = daemon.drain(broker.kafka, *case)
-                # The click sample has heartbeats with no time.
-                assert metrics.total("sketchd_records_rejected_total") < 0.05 * run.events
-                progress(f"{title}: {run.nanoseconds:,.0f} ns per event")
-                results[title].append(run)
-    print_table(
-        ["shape", "CPU, ns per event", "÷ the race", "its floor, ns", "peak MB"],
-        [
-            [
-                title,
-                cost_and_spread(runs),
-                f"{median_cost(runs) / median_cost(results[BASE]):.1f}",
-                f"{floors[cases[title][0]]:,.0f}",
-                f"{max(run.peak_bytes for run in runs) / 1e6:.0f}",
-            ]
-            for title, runs in results.items()
-        ],
-    )
+        for _, title, (build, runs) in product(
+            range(options.rounds), titles, zip(builds, results, strict=True)
+        ):
+            run, metrics = daemon.drain(broker.kafka, *cases[title], build)
+            # The click sample has heartbeats with no time.
+            assert metrics.total("sketchd_records_rejected_total") < 0.05 * run.events
+            progress(f"{title}, {build.title}: {run.nanoseconds:,.0f} ns per event")
+            runs[title].append(run)
+
+    ours, *others = results
+    headings = ["shape", "CPU, ns per event", "÷ the race", "its floor, ns", "peak MB"]
+    rows = []
+    for title, runs in ours.items():
+        floor, peak = floors[cases[title][0]], max(run.peak_bytes for run in runs) / 1e6
+        rows.append([title, cost_and_spread(runs), ratio(runs, ours[BASE])])
+        rows[-1] += [f"{floor:,.0f}", f"{peak:.0f}"]
+        for other in others:
+            rows[-1] += [cost_and_spread(other[title]), ratio(other[title], runs)]
+    print_table(headings + ["the other sketchd, ns", "÷ this one"] * len(others), rows)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import daemon, traffic
 from benchmarks.broker import BATCHES, PARTITIONS
-from benchmarks.figures import MEGABYTE, memory, print_table, progress, verdict
+from benchmarks.figures import MEGABYTE, memory, print_table, progress
 from benchmarks.monitor_costs import ADDED
 from sketchd.config.loader import load
 from sketchd.pipeline.footprint import footprint
@@ -97,9 +97,9 @@ def main() -> None:
     print(f"Trend after the first third: {_trend(resident):+.2f} MB a minute\n")
     most = {name: max(state[name] for state in states) for name in predicted}
     print_table(
-        ["monitor", "most state, bytes", "predicted by check", "within it"],
+        ["monitor", "most state, bytes", "predicted by check", "share of it"],
         [
-            [name, f"{most[name]:,.0f}", f"{limit:,}", verdict(most[name] <= limit)]
+            [name, f"{most[name]:,.0f}", f"{limit:,}", f"{most[name] / limit:.0%}"]
             for name, limit in predicted.items()
         ],
     )

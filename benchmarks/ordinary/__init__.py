@@ -1,0 +1,1 @@
+"""The ordinary configuration: five monitors with groups and several windows."""
