@@ -34,6 +34,7 @@ cdef struct State:
     const char* words
     const uint8_t* at
     const uint8_t* end
+    const uint8_t* limit
     uint8_t* text
     int64_t length, capacity, most, steps
     Fault fault
@@ -125,7 +126,7 @@ cdef bint copy_record(State* s, const int64_t* node, bint keep, int depth) noexc
         put(s, b"{")
     while field < node + 2 + 3 * node[1]:
         wanted = keep and field[2] > field[1]
-        if wanted and not write(s, s.words + field[1], field[2] - field[1]):
+        if wanted and not write_padded(s, s.words + field[1], field[2] - field[1]):
             return False
         if not copy(s, s.plan + field[0], wanted, depth):
             return False
@@ -211,8 +212,10 @@ def to_json(
     cdef uint8_t[::1] fault_view = faults
     cdef State s
     memset(&s, 0, sizeof(s))
+    words += bytes(<int> WORD_PADDING)
     s.plan, s.words = &plan[0], words
     cdef const uint8_t* base = &payloads[0] if payloads.shape[0] else <const uint8_t*> s.words
+    s.limit = base + payloads.shape[0]
     if ends.shape[0] != rows:
         raise ValueError("starts and ends differ in length")
     with nogil:

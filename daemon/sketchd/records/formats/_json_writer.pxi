@@ -1,5 +1,6 @@
 # Writes JSON, for the Avro and Protobuf kernels. Each declares its own State, with ``text``,
-# ``length``, ``capacity`` and ``most``, and ``fail`` with the fault TOO_LARGE.
+# ``length``, ``capacity``, ``most`` and ``limit``, the end of the input; and ``fail``, with the
+# fault TOO_LARGE.
 # A ``put`` function uses the room that the last ``reserve`` left; a ``write`` makes its own.
 
 from libc.math cimport isfinite, isnan
@@ -7,12 +8,15 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdlib cimport realloc
 from libc.string cimport memcpy, strlen
 
-cdef extern from "shortest_decimal.h" nogil:
+cdef extern from "json_writing.h" nogil:
+    bint copy_plain(uint8_t* out, const uint8_t* at, int64_t size, const uint8_t* limit)
+    uint8_t* write_digits(uint8_t* out, uint64_t value)
     bint shortest_decimal(double value, bint single, uint64_t* digits, int* scale)
 
 cdef enum:
     SCALAR_ROOM = 512  # for any number: a decimal has at most 155 digits and a scale of 255
     LONGEST_DECIMAL = 64
+    WORD_PADDING = 32
     FIRST_DAY = -719162  # of the year 1, counted from 1970
     LAST_DAY = 2932896  # of the year 9999
 
@@ -46,6 +50,15 @@ cdef inline bint write(State* s, const char* text, int64_t size) noexcept nogil:
     return True
 
 
+cdef inline bint write_padded(State* s, const char* text, int64_t size) noexcept nogil:
+    """Of text that WORD_PADDING bytes follow, so that a short one is copied with no call."""
+    if size > WORD_PADDING or not reserve(s, 0):
+        return write(s, text, size)
+    memcpy(s.text + s.length, text, WORD_PADDING)
+    s.length += size
+    return True
+
+
 cdef inline bint write_word(State* s, const char* word) noexcept nogil:
     return write(s, word, strlen(word))
 
@@ -72,6 +85,10 @@ cdef void put_scaled(State* s, bint negative, char* digits, int count, int scale
 cdef inline void put_magnitude(State* s, bint negative, uint64_t rest, int scale) noexcept nogil:
     cdef char digits[20]
     cdef int count = 0
+    if scale == 0:
+        s.text[s.length] = b"-"
+        s.length = write_digits(s.text + s.length + negative, rest) - s.text
+        return
     while rest:
         digits[count] = c"0" + rest % 10
         rest //= 10
@@ -154,20 +171,24 @@ cdef void put_date(State* s, int64_t days) noexcept nogil:
 
 cdef inline bint write_string(State* s, const uint8_t* raw, int64_t size) noexcept nogil:
     """Whether it is UTF-8 is left to the JSON scanner."""
+    if not reserve(s, size):
+        return False
+    cdef uint8_t* out = s.text + s.length
+    if not copy_plain(out + 1, raw, size, s.limit):
+        return write_escaped(s, raw, size)
+    out[0] = out[size + 1] = b'"'
+    s.length += size + 2
+    return True
+
+
+cdef bint write_escaped(State* s, const uint8_t* raw, int64_t size) noexcept nogil:
     cdef int64_t index
-    cdef uint8_t special = 0
-    for index in range(size):
-        special |= (raw[index] < 32) | (raw[index] == b'"') | (raw[index] == b"\\")
-    if not reserve(s, 6 * size if special else size):
+    if not reserve(s, 6 * size):
         return False
     put(s, b'"')
-    if not special:
-        memcpy(s.text + s.length, raw, size)
-        s.length += size
-    for index in range(size if special else 0):
+    for index in range(size):
         if raw[index] < 32 or raw[index] in b'"\\':
-            memcpy(s.text + s.length, b"\\u00", 4)
-            s.length += 4
+            put_word(s, b"\\u00")
             put(s, HEX[raw[index] >> 4])
             put(s, HEX[raw[index] & 15])
         else:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sketchd.arrays import Bytes, Ints
+from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.records._codebook import Codebook
 from sketchd.records._text import cut, has
@@ -38,6 +38,8 @@ class Framed(NamedTuple):
     headers: Items
     """What follows a frame that is in a header."""
     payloads: Items
+    only: bytes | None
+    """The frame of every record, in the usual case that they have the same."""
 
 
 def unframe(batch: RawBatch) -> Framed:
@@ -45,35 +47,46 @@ def unframe(batch: RawBatch) -> Framed:
     headers = Items._trusted(data, batch.header_starts.clip(0), batch.header_ends.clip(0))
     header, absent = cut(headers, "header", _HEADER)
     value_starts, value_ends = batch.value_starts.clip(0), batch.value_ends.clip(0)
+    if len(batch) and absent.all():
+        values = Items._trusted(data, value_starts, value_ends)
+        if only := _shared_prefix(values):
+            after = value_starts + len(only)
+            frames, no_headers = (Items._trusted(data, at, after) for at in (value_starts, after))
+            return Framed(frames, no_headers, Items._trusted(data, after, value_ends), only)
     in_header = ~absent & (batch.value_starts >= 0)
     starts = np.where(in_header, header.starts, value_starts)
     ends = np.where(in_header, header.ends, value_ends)
     lengths = _FRAME_LENGTHS[data.take(starts, mode="clip")] if len(data) else 0
     after = np.where(starts + lengths <= ends, starts + lengths, starts)
+    frames = Items._trusted(data, starts, after)
     return Framed(
-        Items._trusted(data, starts, after),
+        frames,
         Items._trusted(data, after, np.where(in_header, ends, after)),
         Items._trusted(data, np.where(in_header, value_starts, after), value_ends),
+        next((first for first in frames[:1] if has(frames, first, "whole").all()), None),
     )
 
 
-def _all_alike(frames: Items) -> bool:
-    """The usual case, and quicker to tell than which frames there are."""
-    return any(has(frames, first, "whole").all() for first in frames[:1])
+def _shared_prefix(values: Items) -> bytes | None:
+    """The frame that every value starts with, if there is one, in a single pass over them."""
+    [first] = values[:1]
+    length = _FRAME_LENGTHS[first[0]] if first else 0
+    is_shared = 0 < length <= len(first) and has(values, first[:length], "prefix").all()
+    return first[:length] if is_shared else None
 
 
-def _counts(frames: Items) -> dict[bytes, int]:
-    if _all_alike(frames):
-        return dict.fromkeys(frames[:1], len(frames))
-    firsts, codes = Codebook().encode(frames)
-    return dict(zip(frames[firsts], np.bincount(codes).tolist(), strict=True))
+def _counts(framed: Framed) -> dict[bytes, int]:
+    if framed.only is not None:
+        return {framed.only: len(framed.frames)}
+    firsts, codes = Codebook().encode(framed.frames)
+    return dict(zip(framed.frames[firsts], np.bincount(codes).tolist(), strict=True))
 
 
-def _by_frame(frames: Items, rows: Ints) -> Iterator[tuple[bytes, Ints]]:
-    frames = frames if len(rows) == len(frames) else frames[rows]
-    if _all_alike(frames):
-        return zip(frames[:1], [rows], strict=True)
-    firsts, codes = Codebook().encode(frames)
+def _by_frame(framed: Framed, wanted: Mask) -> Iterator[tuple[bytes, Ints | slice]]:
+    if framed.only is not None and wanted.all():
+        return iter([(framed.only, slice(None))])
+    rows = np.flatnonzero(wanted)
+    firsts, codes = Codebook().encode(frames := framed.frames[rows])
     groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes)))
     return zip(frames[firsts], groups[:-1], strict=True)
 
@@ -104,7 +117,7 @@ class RegisteredFormat(Format):
         return self._schemas.problem
 
     async def prepare(self, batch: RawBatch) -> None:
-        counts = _counts(unframe(batch).frames)
+        counts = _counts(unframe(batch))
         # Plain JSON shows that a topic can be read, though the registry knows nothing of it.
         if counts.pop(b"", 0) > np.count_nonzero(batch.value_starts < 0) and self._unframed:
             self._plain_topics.add(batch.topic)
@@ -112,17 +125,18 @@ class RegisteredFormat(Format):
             await self._schemas.fetch(batch.topic, counts, batch.topic not in self._plain_topics)
 
     def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
-        frames, headers, payloads = unframe(batch)
+        framed = unframe(batch)
         starts, ends = np.zeros((2, len(batch)), np.int64)
         buffers: dict[int, tuple[int, Bytes]] = {}
         length = 0
-        for frame, rows in _by_frame(frames, np.flatnonzero(rejections == 0)):
+        for frame, rows in _by_frame(framed, rejections == 0):
             try:
                 transcoder = self._transcoder(batch.topic, frame)
             except Rejected as rejected:
                 rejections[rows] = rejected.reason
                 continue
-            records, rejections[rows] = transcoder.to_json(payloads[rows], headers[rows])
+            payloads, headers = framed.payloads[rows], framed.headers[rows]
+            records, rejections[rows] = transcoder.to_json(payloads, headers)
             if id(records.data) not in buffers:  # JSON payloads all stay in the batch's own
                 buffers[id(records.data)] = length, records.data
                 length += len(records.data)
@@ -134,7 +148,7 @@ class RegisteredFormat(Format):
         return self._json.decode(rewritten, rejections)
 
     def read(self, batch: RawBatch, row: int) -> object:
-        (frame,), (header,), (payload,) = (part[row : row + 1] for part in unframe(batch))
+        (frame,), (header,), (payload,) = (part[row : row + 1] for part in unframe(batch)[:3])
         record = self._transcoder(batch.topic, frame).whole(payload, header)
         return self._json.read(RawBatch.of_values(batch.spans[0].partition, 0, [record], 0), 0)
 

@@ -17,9 +17,6 @@ from libc.string cimport memcpy, memset
 
 ctypedef const uint8_t* At
 
-cdef extern from "../../text.h" nogil:
-    int character_size(At at, At end)
-
 cpdef enum Style:
     OBJECT
     BARE  # the one field that is set, with no name: a wrapper, Struct, Value or ListValue
@@ -69,6 +66,7 @@ cdef struct State:
     const Field* fields
     const Symbol* symbols
     const char* words
+    At limit
     uint8_t* text
     int64_t length, capacity, most
 
@@ -150,7 +148,7 @@ cdef bint scan(State* s, const Message* message, Value body, Slot* slots, int de
         if <int64_t> (tag & 7) != field.wire:
             if tag & 7 != SIZED or not check_packed(field, value):
                 return False
-        elif field.type == STRING and not is_utf8(value.at, at):
+        elif field.type == STRING and not is_utf8(value.at, at, s.limit):
             return False
         if slots != NULL and field.oneof_slot >= 0:
             if slots[field.oneof_slot].at != NULL:
@@ -169,7 +167,7 @@ cdef inline bint write_value(
     State* s, const Field* field, Value value, Slot* spare, int depth
 ) noexcept nogil:
     if value.at == NULL:  # the default, which is zero or empty
-        value.at = <At> s.words
+        value.at = s.limit
     if field.type == MESSAGE:
         return write_message(s, s.messages + field.target, value, spare, depth)
     return write_scalar(s, field, value)
@@ -236,7 +234,7 @@ cdef bint write_message(
         field = first + index
         if field.slot < 0 or (field.shape == OPTIONAL and slots[field.slot].at == NULL):
             continue
-        if not write(s, s.words + field.label_start, field.label_size):
+        if not write_padded(s, s.words + field.label_start, field.label_size):
             return False
         if field.shape >= LIST:
             if not write_repeated(s, field, slots[field.slot], spare, depth - 1):
@@ -287,9 +285,11 @@ cdef class Spans:
 
     cdef const uint8_t[::1] data
     cdef const int64_t[::1] starts, ends
+    cdef At first
 
     def __init__(self, items, Py_ssize_t rows):
         self.data, self.starts, self.ends = items.data, items.starts, items.ends
+        self.first = &self.data[0] if self.data.shape[0] else <At> BASE64  # never NULL
         if not self.starts.shape[0] == self.ends.shape[0] == rows:
             raise ValueError("the payloads and headers differ in length")
 
@@ -297,7 +297,7 @@ cdef class Spans:
         if not 0 <= self.starts[row] <= self.ends[row] <= self.data.shape[0]:
             return False
         value.raw = self.ends[row] - self.starts[row]
-        value.at = &self.data[self.starts[row]] if value.raw else <At> BASE64
+        value.at = self.first + self.starts[row]
         return True
 
 
@@ -323,7 +323,9 @@ def to_json(
     cdef State s
     memset(&s, 0, sizeof(s))
     s.messages, s.fields = <const Message*> &messages[0, 0], <const Field*> &fields[0, 0]
+    words += bytes(<int> WORD_PADDING)
     s.symbols, s.words = <const Symbol*> &symbols[0, 0], words
+    s.limit = payload_spans.first + payload_spans.data.shape[0]
     for row in range(messages.shape[0]):
         most_slots = max(most_slots, s.messages[row].slots)
     cdef Slot* slots = <Slot*> malloc(DEEPEST * most_slots * sizeof(Slot))

@@ -1,5 +1,9 @@
 # Part of _protobuf.pyx: reading the wire format. Each function returns NULL for what it declines.
 
+cdef extern from "wire_lanes.h" nogil:
+    bint is_utf8(At at, At end, At limit)
+    int short_varint(At at, uint64_t* value)
+
 cdef enum Wire:
     VARINT = 0
     FIXED_64 = 1
@@ -30,8 +34,12 @@ cdef inline At read_varint(At at, At end, uint64_t* value, int most_bits) noexce
 
 cdef inline At read_value(At at, At end, int wire, Value* value) noexcept nogil:
     cdef uint32_t half
+    cdef int size
     value.at = at
     if wire == VARINT:
+        size = short_varint(at, &value.raw) if end - at >= 8 else 0
+        if size:
+            return at + size
         return read_varint(at, end, &value.raw, 64)
     if wire == SIZED:
         value.at = at = read_varint(at, end, &value.raw, 31)
@@ -49,20 +57,3 @@ cdef inline At read_value(At at, At end, int wire, Value* value) noexcept nogil:
 cdef inline At read_field(At at, At end, uint64_t* tag, Value* value) noexcept nogil:
     at = read_varint(at, end, tag, 32)
     return read_value(at, end, tag[0] & 7, value) if at != NULL and tag[0] > 7 else NULL
-
-
-cdef inline bint is_utf8(At at, At end) noexcept nogil:
-    cdef uint64_t bits = 0, word
-    cdef At rest = at
-    cdef int size = 1
-    while end - rest >= 8:
-        memcpy(&word, rest, 8)
-        bits |= word
-        rest += 8
-    while rest < end:
-        bits |= rest[0]
-        rest += 1
-    while bits & 0x8080808080808080ULL and at < end and size:
-        size = character_size(at, end)
-        at += size
-    return size > 0
