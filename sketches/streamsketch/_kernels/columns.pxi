@@ -6,6 +6,10 @@ from libc.string cimport memcpy, memset
 
 from streamsketch._kernels.memory cimport resized
 
+cdef extern from "short_texts.h" nogil:
+    size_t put_whole "ss_put_whole" (uint8_t *at, uint64_t value)
+    size_t get_short_whole "ss_get_short_whole" (const uint8_t *at, uint64_t *value)
+
 cdef enum:
     MOST_ROWS = 1 << 24
     ALLOCATION = 16  # what malloc adds to a block
@@ -75,14 +79,8 @@ cdef class Writer:
         return 0
 
     cdef inline int whole(self, uint64_t value) except -1 nogil:
-        """Seven bits to a byte, the lowest first."""
         cdef uint8_t *at = self.extend(LONGEST_NUMBER)
-        while value >= 128:
-            at[0] = <uint8_t>value | 128
-            at += 1
-            value >>= 7
-        at[0] = value
-        self.used = at + 1 - self.start
+        self.used = at - self.start + put_whole(at, value)
         return 0
 
     cdef inline int number(self, double value) except -1 nogil:
@@ -117,6 +115,15 @@ cdef class Reader:
 
     cdef inline int64_t whole(self, uint64_t most) except -1 nogil:
         """A number up to ``most``, which is below 2^63."""
+        cdef uint64_t value = 0
+        cdef size_t length = get_short_whole(self.at, &value) if self.left >= 4 else 0
+        if not length or value > most:
+            return self.any_whole(most)
+        self.at += length
+        self.left -= length
+        return value
+
+    cdef int64_t any_whole(self, uint64_t most) except -1 nogil:
         cdef uint64_t byte = self.raw(1)[0], value = byte & 127
         cdef int shift = 7
         while byte >= 128 and shift < 63:

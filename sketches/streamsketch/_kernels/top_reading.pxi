@@ -62,9 +62,10 @@ cdef list columns_of(TopRows table):
     cdef Words words = table.words
     cdef RowViewer viewer = RowViewer(words, table.capacity)
     cdef Scratch memory = Scratch()
-    cdef uint32_t *numbers = <uint32_t *>memory.reserve(4 * words.size)
+    cdef uint32_t *numbers = <uint32_t *>memory.reserve(8 * words.size + 4)
+    cdef uint32_t *order = numbers + words.size
     cdef const TopRow *row
-    cdef size_t i, j, word, named = 0
+    cdef size_t i, j, word, new, named = 0
     with nogil:
         memset(numbers, 0, 4 * words.size)
         for i in range(table.length):
@@ -78,29 +79,61 @@ cdef list columns_of(TopRows table):
                 word = row.counters[j].word
                 uses.whole(numbers[word])
                 seen.number(row.counters[j].seen)
-                if not numbers[word]:
-                    named += 1
-                    numbers[word] = named
-                    lengths.whole(words.words[word].length)
-                    texts.raw(words.text(word), words.words[word].length)
+                new, order[named] = not numbers[word], word  # a branch would mispredict
+                named += new
+                numbers[word] += named * new
             if row.threshold:
                 for j in range(row.size):
                     missed.number(row.counters[j].missed)
                 for j in range(CELLS_PER_ITEM * table.capacity):
                     cells.number(row.cells[j])
+        write_words(words, order, named, lengths, texts)
     cdef Writer column
     return [column.written() for column in (heads, uses, seen, missed, cells, lengths, texts)]
 
 
+cdef int write_words(Words words, const uint32_t *order, size_t count, Writer lengths,
+                     Writer texts) except -1 nogil:
+    """For each, how much it shares with the one before, how much is left, and what."""
+    cdef Word word, previous = Word(0, 0, 0)
+    cdef size_t i, common
+    for i in range(count):
+        if i + 16 < count:
+            prefetch(words.words + order[i + 16])
+            prefetch(words.text(order[i + 8]))
+        word = words.words[order[i]]
+        common = common_start(words.arena + word.start, words.arena + previous.start,
+                              min(word.length, previous.length))
+        lengths.whole(common)
+        lengths.whole(word.length - common)
+        texts.raw(words.arena + word.start + common, word.length - common)
+        previous = word
+    return 0
+
+
 cdef int load_words(Words words, Reader lengths, Reader texts) except -1 nogil:
-    cdef const uint8_t *text
-    cdef size_t length, expected
-    words.set_room(min(lengths.left, texts.left) + 2)
-    words.set_arena_room(texts.left + 1)
+    cdef uint8_t spelled[RUN][LONGEST]
+    cdef Run run
+    cdef size_t i, common, rest, expected = 0, length = 0, at = 0
+    words.set_room(lengths.left // 2 + 2)
     while lengths.left:
-        length, expected = lengths.whole(LONGEST), words.size
-        text = texts.raw(length)
-        if <size_t>words.number(text, length, hash_bytes(text, length, 0)) != expected:
+        run.size = 0
+        while lengths.left and run.size < RUN:
+            common = lengths.whole(length)
+            rest = lengths.whole(LONGEST - common)
+            if common:
+                copy_text(spelled[run.size], spelled[at], common)
+            at, length = run.size, common + rest
+            memcpy(spelled[at] + common, texts.raw(rest), rest)
+            run.texts[at], run.lengths[at] = spelled[at], length
+            run.size += 1
+        for i in range(run.size):
+            run.hashes[i] = hash_bytes(run.texts[i], run.lengths[i], 0)
+            prefetch(words.index + (run.hashes[i] & (words.slots - 1)))
+        for i in range(run.size):
+            words.number(run.texts[i], run.lengths[i], run.hashes[i])
+        expected += run.size
+        if words.size != expected:
             refuse("an item is repeated")
     return texts.finish()
 
@@ -127,7 +160,7 @@ cdef int load_columns(TopRows table, list columns) except -1:
             for j in range(size):
                 word = uses.whole(named)
                 named += not word
-                word = word if word else named
+                word += named * (not word)
                 if word > table.words.size:
                     refuse("an item is missing")
                 add_stored(table, row, Counter(seen.number(row.total), 0, word - 1))

@@ -1,7 +1,7 @@
 # Many rows of Filtered Space-Saving that share their words: updating and merging them.
 
 cdef enum:
-    SHORT_LOG = 64  # not worth applying for its repeats
+    SHORT_LOG = 128  # not worth applying for its repeats
 
 
 @cython.final
@@ -15,7 +15,7 @@ cdef class TopRows:
 
     def __cinit__(self, size_t capacity):
         self.capacity, self.most_room = capacity, 2 * capacity + capacity // 2
-        self.words, self.marked = Words(), -1
+        self.words, self.marked = Words(self.most_room), -1
 
     def __dealloc__(self):
         for i in range(self.length):
@@ -135,51 +135,85 @@ cdef class TopRows:
         if row.end == row.room:
             self.make_room(row, 8, scratch)
         self.append(row, Counter(weight, missed, self.words.number_at(slot, text, length, hash)))
+        return 0
+
+    cdef int add_run(self, Run *run, const double *weights, Scratch scratch) except -1 nogil:
+        """Update the first row, which is open, has every word, and cannot fill before the end."""
+        cdef TopRow *row = self.rows
+        cdef const uint32_t *marks = self.words.marks
+        cdef double total = row.total
+        cdef size_t at, i
+        for i in range(run.size):
+            total += weights[i]
+        row.total = total
+        self.words.sift(run)
+        for at in range(run.hit_count):
+            i = run.hits[at]
+            row.counters[marks[run.numbers[i]] - 1].seen += weights[i]
+        for at in range(run.miss_count):
+            i = run.misses[at]
+            self.add_now(run.texts[i], run.lengths[i], run.hashes[i], weights[i], scratch)
         if row.size == 2 * self.capacity:
             self.purge(row, scratch)
-            self.drop_unused_words()
-            self.open(row, scratch)
         return 0
+
+    cdef int log_run(self, Run *run, const double *weights, const int64_t *rows,
+                     Scratch scratch) except -1 nogil:
+        cdef size_t i
+        for i in range(run.size):
+            prefetch(self.rows[rows[i]].counters + self.rows[rows[i]].end)
+        self.words.number_all(run)
+        for i in range(run.size):
+            self.rows[rows[i]].total += weights[i]
+            self.log(self.rows + rows[i], run.numbers[i], weights[i], 18, scratch)
+        return self.drop_unused_words() if self.words.size > self.most_words() else 0
 
     def update(self, const int64_t[::1] rows, const uint8_t[::1] data, const int64_t[::1] starts,
                const int64_t[::1] ends, const uint64_t[::1] hashes, const double[::1] weights,
                double heaviest):
         cdef Scratch scratch = Scratch()
-        cdef uint8_t label[LONGEST]
-        cdef const uint8_t *text
-        cdef uint64_t hash
-        cdef size_t length, i, count = hashes.shape[0]
-        cdef double weight = 1
+        cdef Run run
+        cdef uint8_t labels[RUN][LONGEST]
+        cdef double run_weights[RUN]
+        cdef int64_t run_rows[RUN]
+        cdef size_t length, at, most = RUN, i = 0, count = hashes.shape[0]
         cdef bint weighted = weights is not None, grouped = rows is not None
         if weighted:
             check_weights(weights, count, heaviest)
         with nogil:
             self.reach(rows_needed(rows) if grouped else 1)
-            if not grouped:
-                self.open(self.rows, scratch)
-            for i in range(count):
-                look_ahead(&data[0], &starts[0], i, count)
-                if weighted:
-                    weight = weights[i]
-                    if weight == 0:
-                        continue
-                text, length, hash = &data[starts[i]], ends[i] - starts[i], hashes[i]
-                if length > LONGEST:
-                    length = shorten(text, length, hash, label)
-                    text, hash = label, hash_bytes(label, length, 0)
-                if not grouped:
-                    self.rows.total += weight
-                    self.add_now(text, length, hash, weight, scratch)
-                    continue
-                if i + 16 < count:
-                    self.words.expect(hashes[i + 16], hashes[i + 8])
-                    prefetch(self.rows[rows[i + 8]].counters + self.rows[rows[i + 8]].end)
-                self.rows[rows[i]].total += weight
-                self.log(self.rows + rows[i], self.words.number(text, length, hash), weight, 10, scratch)
-                if self.words.size > self.most_words():
-                    self.drop_unused_words()
+            while i < count:
+                if self.length == 1:
+                    self.open_alone(scratch)
+                    most = min(<size_t>RUN, 2 * self.capacity - self.rows.size)
+                at = 0
+                while i < count and at < most:
+                    look_ahead(&data[0], &starts[0], i, count)
+                    length = ends[i] - starts[i]
+                    run.texts[at], run.lengths[at], run.hashes[at] = &data[starts[i]], length, hashes[i]
+                    if length > LONGEST:
+                        length = shorten(run.texts[at], length, hashes[i], labels[at])
+                        run.texts[at], run.lengths[at] = labels[at], length
+                        run.hashes[at] = hash_bytes(labels[at], length, 0)
+                    run_weights[at] = weights[i] if weighted else 1
+                    run_rows[at] = rows[i] if grouped else 0
+                    at += not weighted or weights[i] != 0
+                    i += 1
+                run.size = at
+                if self.length == 1:
+                    self.add_run(&run, run_weights, scratch)
+                else:
+                    self.log_run(&run, run_weights, run_rows, scratch)
             if self.words.size > self.most_words():
                 self.drop_unused_words()
+
+    cdef int open_alone(self, Scratch scratch) except -1 nogil:
+        """Open the only row, and drop the words that it has no counter for."""
+        self.open(self.rows, scratch)
+        if self.words.size > self.rows.size:
+            self.drop_unused_words()
+            self.open(self.rows, scratch)
+        return 0
 
     cdef int merge_row(self, TopRow *row, const TopRow *source, const uint32_t *numbers,
                        Scratch scratch) except -1 nogil:
@@ -238,6 +272,7 @@ cdef class TopRows:
             for i in range(other.length):
                 if targets[i] < 0 or not other.rows[i].total:
                     continue
+                prefetch(self.rows[targets[i]].counters + self.rows[targets[i]].end)
                 source = viewer.view(other.rows, other.length, i)
                 adopt_words(self.words, theirs, source, numbers, scratch)
                 self.merge_row(self.rows + targets[i], source, numbers, scratch)
@@ -302,18 +337,21 @@ cdef int adopt_words(Words mine, Words theirs, const TopRow *source, uint32_t *n
                      Scratch scratch) except -1 nogil:
     """Set ``numbers[w]`` to one more than my number for each word w of their row."""
     cdef uint32_t *new = <uint32_t *>scratch.reserve(4 * source.size + 4)
-    cdef size_t i, count = 0
+    cdef size_t i, count = 0, done = 0
+    cdef Run run
     cdef const Word *word
     for i in range(source.size):
         new[count] = source.counters[i].word
         count += not numbers[source.counters[i].word]
-    for i in range(count):  # in passes, so that the waits for memory overlap
-        word = theirs.words + new[i]
-        prefetch(theirs.arena + word.start)
-        prefetch(mine.index + (word.hash & (mine.slots - 1)))
-    for i in range(count):
-        prefetch(mine.words + mine.index[theirs.words[new[i]].hash & (mine.slots - 1)] - 1)
-    for i in range(count):
-        word = theirs.words + new[i]
-        numbers[new[i]] = mine.number(theirs.arena + word.start, word.length, word.hash) + 1
+    while count > done:
+        run.size = min(count - done, <size_t>RUN)
+        for i in range(run.size):
+            word = theirs.words + new[done + i]
+            run.texts[i], run.lengths[i] = theirs.arena + word.start, word.length
+            run.hashes[i] = word.hash
+            prefetch(run.texts[i])
+        mine.number_all(&run)
+        for i in range(run.size):
+            numbers[new[done + i]] = run.numbers[i] + 1
+        done += run.size
     return 0

@@ -1,7 +1,24 @@
 # The texts of a table's items, each held once, so that rows hold and compare numbers.
 
-cdef extern from * nogil:
+cdef extern from "short_texts.h" nogil:
+    bint same_text "ss_same" (const uint8_t *a, const uint8_t *b, size_t length)
+    void copy_text "ss_copy" (uint8_t *to, const uint8_t *source, size_t length)
+    size_t common_start "ss_common" (const uint8_t *a, const uint8_t *b, size_t most)
     void prefetch "__builtin_prefetch" (const void *address)
+
+cdef enum:
+    RUN = 128
+
+cdef struct Run:
+    # A few texts, looked up together in passes. Within a pass the waits for memory overlap, and
+    # branches go the same way.
+    size_t size, hit_count, miss_count
+    const uint8_t *texts[RUN]
+    uint64_t hashes[RUN]
+    uint32_t lengths[RUN]
+    uint32_t numbers[RUN]
+    uint8_t hits[RUN]  # the positions of the texts that were found at the first attempt
+    uint8_t misses[RUN]
 
 cdef struct Word:
     uint64_t hash
@@ -15,9 +32,12 @@ cdef class Words:
     cdef uint32_t *index  # one more than a word's number; 0 is a free slot
     cdef uint8_t *arena
     cdef size_t size, room, slots, used, arena_room
+    cdef size_t ample  # up to this many words, room grows in large steps
 
-    def __cinit__(self):
+    def __cinit__(self, size_t ample):
+        self.ample = ample
         self.set_room(2)
+        self.words[0] = Word(0, 0, 0)
         self.set_arena_room(32)
 
     def __dealloc__(self):
@@ -70,7 +90,7 @@ cdef class Words:
         while self.index[at]:
             word = self.words + self.index[at] - 1
             if word.hash == hash and word.length == length:
-                if memcmp(self.arena + word.start, text, length) == 0:
+                if same_text(self.arena + word.start, text, length):
                     break
             at = (at + 1) & (self.slots - 1)
         return self.index + at
@@ -81,11 +101,13 @@ cdef class Words:
         if slot[0]:
             return slot[0] - 1
         if self.used + length > self.arena_room:
-            self.set_arena_room(self.used + self.used // 4 + LONGEST)
+            self.set_arena_room(
+                max(self.used + self.used // 4, min(4 * self.used, 32 * self.ample)) + LONGEST
+            )
         if self.size == self.room:
-            self.set_room(self.room + self.room // 2 + 8)
+            self.set_room(max(self.room + self.room // 2, min(4 * self.room, self.ample)) + 8)
             slot = self.slot(text, length, hash)
-        memcpy(self.arena + self.used, text, length)
+        copy_text(self.arena + self.used, text, length)
         self.words[self.size], self.marks[self.size] = Word(hash, self.used, length), 0
         self.used += length
         self.size += 1
@@ -96,10 +118,44 @@ cdef class Words:
                                   uint64_t hash) except -1 nogil:
         return self.number_at(self.slot(text, length, hash), text, length, hash)
 
-    cdef inline void expect(self, uint64_t later, uint64_t soon) noexcept nogil:
-        """Start to fetch what the searches for two coming hashes will read."""
-        prefetch(self.index + (later & (self.slots - 1)))
-        prefetch(self.words + self.index[soon & (self.slots - 1)] - 1)
+    cdef void sift(self, Run *run) noexcept nogil:
+        """Part a run into hits, whose numbers are set, and misses, which may still be held."""
+        cdef size_t i, at, hits = 0, misses = 0, mask = self.slots - 1
+        cdef const uint32_t *index = self.index
+        cdef const Word *words = self.words
+        cdef const Word *word
+        cdef uint32_t found
+        cdef uint8_t hit[RUN]
+        cdef size_t size = run.size
+        for i in range(size):
+            found = index[run.hashes[i] & mask]
+            run.numbers[i], hit[i] = found - (found != 0), found != 0
+        for i in range(size):
+            word = words + run.numbers[i]
+            prefetch(self.arena + word.start)
+            hit[i] &= (word.hash == run.hashes[i]) & (word.length == run.lengths[i])
+        for i in range(size):
+            run.hits[hits] = run.misses[i - hits] = i
+            hits += hit[i]
+        misses = size - hits
+        run.hit_count = 0
+        for at in range(hits):
+            i = run.hits[at]
+            if same_text(self.text(run.numbers[i]), run.texts[i], run.lengths[i]):
+                run.hits[run.hit_count] = i
+                run.hit_count += 1
+            else:
+                run.misses[misses] = i
+                misses += 1
+        run.miss_count = misses
+
+    cdef int number_all(self, Run *run) except -1 nogil:
+        cdef size_t at, i
+        self.sift(run)
+        for at in range(run.miss_count):
+            i = run.misses[at]
+            run.numbers[i] = self.number(run.texts[i], run.lengths[i], run.hashes[i])
+        return 0
 
     cdef void keep_marked(self) noexcept nogil:
         """Drop the other words. The mark at each old number becomes the new number."""
