@@ -55,5 +55,5 @@ $(BIN)/python:
 
 .venv/all.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		--editable '.[avro,protobuf,dashboard,demo,dev,bench]'
+		--editable '.[avro,protobuf,msk,dashboard,demo,dev,bench]'
 	@touch $@ .venv/demo.installed

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from sketchd.kafka.protocol import internals
+from sketchd.kafka.protocol import connection
 
 _APIS = {"fetch": 1, "list_offsets": 2, "metadata": 3, "offset_for_leader_epoch": 23}
 
@@ -11,7 +11,7 @@ _APIS = {"fetch": 1, "list_offsets": 2, "metadata": 3, "offset_for_leader_epoch"
 @contextmanager
 def speaking_at_most(**versions):
     """Connections that this process opens within it are offered no later version."""
-    look_up = internals._Socket._do_version_lookup
+    look_up = connection._Socket._do_version_lookup
 
     async def capped(socket):
         await look_up(socket)
@@ -19,5 +19,5 @@ def speaking_at_most(**versions):
             oldest, newest = socket._versions[_APIS[name]]
             socket._versions[_APIS[name]] = oldest, min(newest, version)
 
-    with patch.object(internals._Socket, "_do_version_lookup", capped):
+    with patch.object(connection._Socket, "_do_version_lookup", capped):
         yield

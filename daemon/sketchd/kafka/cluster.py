@@ -6,10 +6,12 @@ import weakref
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from sketchd.kafka.batch import Partition
+from sketchd.kafka.coordinator import Coordinator
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import Network
 from sketchd.kafka.offsets import END, START, list_offsets
-from sketchd.kafka.protocol.codes import COORDINATOR_MOVING
+from sketchd.kafka.protocol import requests
+from sketchd.kafka.protocol.requests import Member
 from sketchd.kafka.read.assignment import TopicInfo
 from sketchd.kafka.read.reader import Reader
 from sketchd.kafka.security import client_options
@@ -18,8 +20,7 @@ from sketchd.kafka.write.producer import Producer
 
 __all__ = ["Cluster", "KafkaUnavailable", "Producer", "Reader", "TopicInfo", "client_options"]
 
-_OUTSIDER = (-1, "")
-_COMMIT_PAUSES = (0.1, 0.2, 0.4, 0.8, 1.6)
+_OUTSIDER = Member()
 _INTERNAL_PREFIXES = ("__", "_schemas", "_confluent", "_redpanda")
 _LISTING_REST = 100
 """Listing a large cluster is costly, so it is repeated only after this many times as long."""
@@ -32,6 +33,7 @@ class Cluster:
     def __init__(self, settings: KafkaSettings) -> None:
         self.settings = settings
         self._network = Network(settings)
+        self._coordinator = Coordinator(self._network, "group", settings.group_id)
         self._users: weakref.WeakSet[Reader | Producer] = weakref.WeakSet()
         self._names: list[str] = []
         self._list_again = 0.0
@@ -85,33 +87,19 @@ class Cluster:
         found = await list_offsets(self._network, ends, max(when, 0))
         return {each: found[each] if found[each] >= 0 else end for each, end in ends.items()}
 
-    async def commit(
-        self, offsets: Mapping[Partition, int], member: tuple[int, str] = _OUTSIDER
-    ) -> None:
+    async def commit(self, offsets: Mapping[Partition, int], member: Member = _OUTSIDER) -> None:
         """Record offsets under ``group_id`` for lag tools. sketchd never reads them back.
 
-        A group that has members takes offsets only with a ``member``'s generation and id.
+        A group that has members takes offsets only from a ``member``.
         """
         if not offsets:
             return
-        for pause in _COMMIT_PAUSES:
-            error = await self._commit(dict(offsets), member)
-            if error not in COORDINATOR_MOVING:
-                break
-            await asyncio.sleep(pause)
-        if error:
-            group = self.settings.group_id
-            raise KafkaUnavailable(f"cannot commit offsets for {group}: {explain_code(error)}")
-
-    async def _commit(self, offsets: Mapping[Partition, int], member: tuple[int, str]) -> int:
-        group = self.settings.group_id
-        error, coordinator = await self._network.ask_any(lambda broker: broker.coordinator(group))
-        if error:
-            return error
-        errors = await self._network.ask(
-            coordinator, lambda broker: broker.commit(group, offsets, member)
+        group, offsets = self.settings.group_id, dict(offsets)
+        error, _ = await self._coordinator.ask(
+            lambda broker: requests.commit_offsets(broker, group, member, offsets)
         )
-        return next(filter(None, errors.values()), 0)
+        if error:
+            raise KafkaUnavailable(f"cannot commit offsets for {group}: {explain_code(error)}")
 
     def reader(
         self,

@@ -13,7 +13,7 @@ from aiokafka import errors
 
 from sketchd.errors import SketchdError
 from sketchd.kafka.protocol.codes import Code, name_of
-from sketchd.kafka.protocol.internals import Unsupported
+from sketchd.kafka.protocol.connection import Unsupported
 from sketchd.kafka.settings import KafkaSettings
 
 _HOSTNAME_MISMATCHES = (62, 64)
@@ -38,6 +38,14 @@ class KafkaUnavailable(SketchdError):
     """Kafka cannot do what was asked just now. The message never holds a secret."""
 
 
+class HungUp(KafkaUnavailable):
+    """A broker took a new connection, and closed it in place of answering a request."""
+
+
+def is_hang_up(error: BaseException) -> bool:
+    return isinstance(error, errors.KafkaConnectionError | ConnectionError)
+
+
 def explain_code(code: int) -> str:
     """What a broker's error code says about a topic, partition or group."""
     return _ADVICE.get(code) or f"the broker answered {name_of(code)}"
@@ -51,7 +59,7 @@ def explain(error: BaseException, broker: object, settings: KafkaSettings) -> st
             return f"broker {broker} has no version of the {cause} request that sketchd speaks"
         if reason := _tls(cause, settings) or _sasl(cause, settings) or _network(cause):
             return f"broker {broker} {reason}"
-    if not isinstance(error, errors.KafkaConnectionError | ConnectionError):
+    if not is_hang_up(error):
         return f"broker {broker} gave an answer that sketchd cannot use ({type(error).__name__})"
     return f"broker {broker} closed the connection: it is stopping, or {_mismatch(settings)}"
 
@@ -103,6 +111,8 @@ def _sasl(error: BaseException, settings: KafkaSettings) -> str | None:
     if isinstance(error, errors.IllegalSaslStateError):
         return "does not use SASL on this listener: remove kafka.sasl, or use another port"
     if isinstance(error, errors.SaslAuthenticationFailed):
+        if mechanism == "AWS_MSK_IAM":
+            return "refused the AWS identity: check its kafka-cluster:Connect right, and the region"
         if mechanism == "OAUTHBEARER":
             return "refused the OAUTHBEARER token: it has expired, or is for another audience"
         return f"refused the {mechanism} login: the user name or password is wrong"

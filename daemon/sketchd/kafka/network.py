@@ -10,10 +10,10 @@ import structlog
 
 from sketchd.kafka import topology
 from sketchd.kafka.batch import Partition
-from sketchd.kafka.diagnosis import KafkaUnavailable, explain, explain_code
+from sketchd.kafka.diagnosis import HungUp, KafkaUnavailable, explain, explain_code, is_hang_up
 from sketchd.kafka.lineage import NO_EPOCH
 from sketchd.kafka.protocol.codes import Code
-from sketchd.kafka.protocol.internals import Connection
+from sketchd.kafka.protocol.connection import Connection
 from sketchd.kafka.protocol.lookups import Address, Metadata, PartitionMetadata, TopicMetadata
 from sketchd.kafka.security import client_options
 from sketchd.kafka.settings import KafkaSettings
@@ -136,7 +136,8 @@ class Network:
                     raise
                 # Brokers close connections that are idle, or whose login has expired.
                 if not reused or isinstance(error, TimeoutError):
-                    raise self.explain(error, address) from None
+                    kind = HungUp if is_hang_up(error) else KafkaUnavailable
+                    raise kind(explain(error, address, self.settings)) from None
             else:
                 if self._closed:
                     connection.close()

@@ -9,7 +9,7 @@ from sketchd.kafka.batch import Partition
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import PATIENCE, Network
 from sketchd.kafka.protocol.codes import Code
-from sketchd.kafka.protocol.internals import Connection
+from sketchd.kafka.protocol.connection import Connection
 from sketchd.kafka.protocol.lookups import Address
 
 END, START = -1, -2

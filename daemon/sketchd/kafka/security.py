@@ -1,22 +1,19 @@
 """TLS and SASL settings, as the keyword arguments of an aiokafka client."""
 
-import base64
 import logging
 import ssl
-import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import aiohttp
-from aiokafka.abc import AbstractTokenProvider
 from pydantic import SecretStr
 
 from sketchd.kafka.diagnosis import KafkaUnavailable
 from sketchd.kafka.settings import KafkaSettings, SaslSettings, TlsSettings
+from sketchd.kafka.tokens import AwsTokens, OidcTokens, Tokens
 from sketchd.textfile import TextError, read_secret, read_small
 
 _LARGEST_PEM = 16 << 20
-_TOKEN_TIMEOUT = aiohttp.ClientTimeout(total=4)
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -29,12 +26,23 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
         options["ssl_context"] = ssl_context(settings.tls)
     if sasl := settings.sasl:
         options |= {"security_protocol": f"SASL_{protocol}", "sasl_mechanism": sasl.mechanism}
-        if sasl.mechanism == "OAUTHBEARER":
-            options["sasl_oauth_token_provider"] = _Tokens(sasl)
+        if sasl.mechanism == "AWS_MSK_IAM":
+            # MSK takes the signed request of IAM as an OAUTHBEARER token.
+            options["sasl_mechanism"] = "OAUTHBEARER"
+            options["sasl_oauth_token_provider"] = AwsTokens(str(settings.aws_region))
+        elif sasl.mechanism == "OAUTHBEARER":
+            options["sasl_oauth_token_provider"] = _tokens(sasl)
         else:
             options["sasl_plain_username"] = sasl.username
             options["sasl_plain_password"] = secret_of(sasl.password, sasl.password_file)
     return options
+
+
+def _tokens(sasl: SaslSettings) -> Tokens:
+    if sasl.token_url is None:
+        return Tokens(sasl, partial(secret_of, None, sasl.token_file))
+    trust = ssl_context(TlsSettings(ca_file=sasl.token_ca_file)) if sasl.token_ca_file else None
+    return OidcTokens(sasl, partial(secret_of, sasl.client_secret, sasl.client_secret_file), trust)
 
 
 def secret_of(value: SecretStr | None, file: Path | None) -> str:
@@ -58,6 +66,9 @@ def ssl_context(tls: TlsSettings) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=tls.ca_file)
     except OSError:
         raise KafkaUnavailable(f"{tls.ca_file} holds no certificate in PEM form") from None
+    # From Python 3.13, a chain that lacks some optional extensions is refused by default. Private
+    # authorities such as Strimzi's have issued those, and Kafka's own clients accept them.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.check_hostname = tls.verify_hostname
     if tls.cert_file:
         # With no password at all, OpenSSL would ask for one on the terminal.
@@ -73,44 +84,3 @@ def ssl_context(tls: TlsSettings) -> ssl.SSLContext:
             )
             raise KafkaUnavailable(f"cannot load {tls.cert_file} and its key: {cause}") from None
     return context
-
-
-class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
-    def __init__(self, sasl: SaslSettings) -> None:
-        self._sasl = sasl
-        self._token = ""
-        self._renew_at = 0.0
-
-    def extensions(self) -> dict[str, str]:
-        return self._sasl.extensions
-
-    async def token(self) -> str:
-        if self._sasl.token_url is None:
-            return secret_of(None, self._sasl.token_file)
-        if time.monotonic() >= self._renew_at:
-            self._token, lifetime = await self._request(self._sasl.token_url)
-            self._renew_at = time.monotonic() + lifetime / 2
-        return self._token
-
-    async def _request(self, url: str) -> tuple[str, float]:
-        sasl = self._sasl
-        form = {"grant_type": "client_credentials"} | ({"scope": sasl.scope} if sasl.scope else {})
-        secret = secret_of(sasl.client_secret, sasl.client_secret_file)
-        login = base64.b64encode(f"{sasl.client_id}:{secret}".encode()).decode()
-        headers = {"Authorization": f"Basic {login}"}
-        try:
-            async with (
-                aiohttp.ClientSession(timeout=_TOKEN_TIMEOUT) as session,
-                session.post(url, data=form, headers=headers, allow_redirects=False) as response,
-            ):
-                if response.status == 200:
-                    granted = await response.json(content_type=None)
-                    return str(granted["access_token"]), float(granted.get("expires_in", 0))
-                problem = f"answered HTTP {response.status}"
-                if response.status in (400, 401, 403):
-                    problem += ": check client_id, client_secret and scope"
-        except (aiohttp.ClientError, TimeoutError) as error:
-            problem = f"cannot be reached ({type(error).__name__})"
-        except (ValueError, KeyError, TypeError):
-            problem = "answered with no access_token"
-        raise KafkaUnavailable(f"kafka.sasl.token_url {problem}")

@@ -1,6 +1,8 @@
 """The ``kafka`` section of the YAML."""
 
+import os
 import re
+from importlib.util import find_spec
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -16,7 +18,15 @@ from sketchd.settings import ConfigPath, SettingError, Settings
 _DEFAULT_PORT = 9092
 _ADDRESS = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[\w.-]+)(?::([0-9]{1,5}))?")
 _PASSWORD_KEYS = ("username", "password", "password_file")
-_OIDC_KEYS = ("token_url", "client_id", "client_secret", "client_secret_file", "scope")
+_OIDC_KEYS = (
+    "token_url",
+    "client_id",
+    "client_secret",
+    "client_secret_file",
+    "scope",
+    "token_ca_file",
+)
+_MSK_HOST = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com(?:\.cn)?:")
 
 
 def _split_addresses(value: Any) -> Any:
@@ -72,7 +82,7 @@ class SaslSettings(Settings):
     """How to log in. The files are read again after any failure to connect."""
 
     mechanism: Annotated[
-        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"],
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"],
         BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name),
     ]
     """The SASL mechanism that the brokers' listener expects."""
@@ -86,6 +96,8 @@ class SaslSettings(Settings):
     """File that holds the OAUTHBEARER token. It is read for every new connection."""
     token_url: Annotated[str, Field(pattern=r"^https?://")] | None = None
     """OIDC token endpoint, from which to get OAUTHBEARER tokens with client credentials."""
+    token_ca_file: ConfigPath | None = None
+    """PEM certificates of the authorities to trust for `token_url`. By default, the system's."""
     client_id: str | None = None
     """Client id, for `token_url`."""
     client_secret: SecretStr | None = None
@@ -96,9 +108,17 @@ class SaslSettings(Settings):
     """Scope to ask `token_url` for."""
     extensions: dict[str, str] = Field(default_factory=dict)
     """SASL extensions sent with an OAUTHBEARER token, such as `logicalCluster`."""
+    region: Annotated[str, Field(pattern=r"^[a-z0-9-]+$")] | None = None
+    """The cluster's region, for AWS_MSK_IAM. By default, from the brokers' names or AWS_REGION."""
 
     @model_validator(mode="after")
     def _check_mechanism(self) -> Self:
+        if self.mechanism == "AWS_MSK_IAM":
+            self._refuse(self.mechanism, *_PASSWORD_KEYS, *_OIDC_KEYS, "token_file", "extensions")
+            if find_spec("aws_msk_iam_sasl_signer") is None:
+                raise SettingError("needs an extra: pip install 'sketchd[msk]'", "mechanism")
+            return self
+        self._refuse(self.mechanism, "region")
         if self.mechanism != "OAUTHBEARER":
             self._refuse(self.mechanism, *_OIDC_KEYS, "token_file", "extensions")
             _need_one(self, self.mechanism, "username")
@@ -113,6 +133,8 @@ class SaslSettings(Settings):
             _need_one(self, "token_url", "client_id")
             _need_one(self, "token_url", "client_secret", "client_secret_file")
             _refuse_both(self, "client_secret", "client_secret_file")
+            if not str(self.token_url).startswith("https://"):
+                self._refuse("an http:// token_url", "token_ca_file")
         return self
 
     def _refuse(self, choice: str, *keys: str) -> None:
@@ -147,3 +169,18 @@ class KafkaSettings(Settings):
     """Encrypts the connections: `true` to trust the system's authorities, or a mapping."""
     sasl: SaslSettings | None = None
     """Logs in to the brokers."""
+
+    @property
+    def aws_region(self) -> str | None:
+        named = (found[1] for each in self.bootstrap_servers if (found := _MSK_HOST.search(each)))
+        inherited = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+        return (self.sasl and self.sasl.region) or next(named, inherited)
+
+    @model_validator(mode="after")
+    def _check_aws(self) -> Self:
+        if self.sasl and self.sasl.mechanism == "AWS_MSK_IAM":
+            if self.tls is None:
+                raise SettingError("AWS_MSK_IAM needs `tls: true`", "sasl")
+            if not self.aws_region:
+                raise SettingError("AWS_MSK_IAM needs a region, such as eu-west-1", "sasl")
+        return self

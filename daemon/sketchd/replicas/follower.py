@@ -38,6 +38,7 @@ class Follower:
         self, topic: StateTopic, pipeline: Pipeline, state_thread: StateThread, view: View
     ) -> None:
         self.problems: dict[int, str] = {}
+        """By shard. The state thread reads it by copying it, which is one step under the GIL."""
         self._topic = topic
         self._pipeline = pipeline
         self._state_thread = state_thread
@@ -49,6 +50,7 @@ class Follower:
 
     async def run(self) -> None:
         while True:
+            # The state thread changes this dict. The copy is one step under the GIL.
             own = {*self._pipeline.shards}
             for number in own:
                 self._loaded.pop(number, None)

@@ -26,7 +26,7 @@ class ShardLease:
         self._writer = uuid.uuid4().hex
         self._last: Manifest | None = None
         self._claimed = False
-        self._topic_id = topic.info.id
+        self._incarnation = topic.incarnation
 
     async def begin(self, installed: Mapping[str, Installed]) -> Shard | None:
         """The state to go on from, or None if there has never been any."""
@@ -39,8 +39,10 @@ class ShardLease:
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
         """Without pieces, only say that the last checkpoint is still current."""
-        if self._topic_id != self._topic.info.id:
-            self._topic_id, self._claimed = self._topic.info.id, False
+        # Asked now, and not on a timer: this may be the last checkpoint before a stop.
+        await self._topic.prepare()
+        if self._incarnation != self._topic.incarnation:
+            self._incarnation, self._claimed = self._topic.incarnation, False
             raise Emptied
         try:
             if not self.lost and not self._claimed:
@@ -68,6 +70,8 @@ class ShardLease:
     async def _write(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
         transactor, number = self._transactor, self._number
         copies = self._last.copies if self._last else []
+        if pieces is None and not copies:
+            raise Emptied
         self._claimed = False
         async with transactor.transaction([number]):
             if pieces is not None:
@@ -79,5 +83,10 @@ class ShardLease:
                 copies=copies,
                 progress=progress_of(shard),
             )
-            await write_manifest(transactor, number, manifest)
+            offset = await write_manifest(transactor, number, manifest)
+            # Records are produced by name, so the topic may be a new one, or the partition may
+            # have lost its end. Either way, the manifest would name chunks that are gone.
+            starts = [offset, *(copy.start for copy in copies)]
+            if any(copy.end > after for copy, after in zip(copies, starts, strict=False)):
+                raise Emptied
         self._last, self._claimed = manifest, True

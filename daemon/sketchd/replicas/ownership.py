@@ -44,6 +44,8 @@ class Ownership:
     @property
     def wanting(self) -> list[int]:
         """The shards that are assigned and not yet counted."""
+        # Also called on the state thread, while the event loop changes the leases. The copy is one
+        # step under the GIL, and a loop over the dict itself is not.
         held = {number for number, lease in [*self.leases.items()] if not lease.lost}
         return sorted((self._membership.assigned or frozenset()) - held)
 

@@ -114,9 +114,7 @@ class Replica:
             for task in filter(asyncio.Task.done, self._session):
                 task.result()
             try:
-                known = self._topic.info.id
-                if not await self._topic.exists() or self._topic.info.id != known or self._problem:
-                    await self._topic.prepare()
+                await self._topic.prepare()
                 self._problem = None
             except SketchdError as error:
                 self._note(error)

@@ -36,6 +36,13 @@ SETTINGS = {
     "delete.retention.ms": "3600000",
     "max.message.bytes": str(1 << 20),
 }
+_CHOICES = (
+    SETTINGS,
+    # The least that Confluent Cloud allows, without the settings that it does not let users set.
+    {"cleanup.policy": "compact", "segment.bytes": "52428800", "segment.ms": "14400000"},
+    {"cleanup.policy": "compact"},
+)
+"""What to ask for, in turn, of a cluster that has a policy on topics."""
 _LEAST_MESSAGE_BYTES = CHUNK_BYTES + 1024
 _LARGE_SEGMENT_BYTES = 128 << 20
 _STALL_SECONDS = 15
@@ -57,7 +64,11 @@ class StateTopic:
         self.name = name
         self.shards = shards
         self.info = TopicInfo(None, 0)
+        self.incarnation = 0
+        """Rises each time that the topic is found to be a new one."""
         self._cluster = cluster
+        self._turn = asyncio.Lock()
+        self._prepared: TopicInfo | None = None
 
     async def exists(self) -> bool:
         found = await self._cluster.describe([self.name])
@@ -65,28 +76,38 @@ class StateTopic:
         return bool(found)
 
     async def prepare(self) -> None:
-        """Create the topic if need be. Raises Misfit, with the remedy, if it will not do."""
-        if not await self.exists():
-            await self._create()
+        """Create the topic if need be. Raises Misfit, with the remedy, if it will not do.
+
+        If it is the one that was last prepared, this costs one request.
+        """
+        async with self._turn:
+            if not await self.exists():
+                self._prepared = None
+                await self._create()
+            if self._prepared is None or self._prepared.id != self.info.id:
+                await self._check()
+                self._prepared = self.info
+                self.incarnation += 1
+
+    async def _check(self) -> None:
         found = await topic_settings(self._cluster.network, self.name, SETTINGS)
         if faults := self._faults(found):
             lines = "".join(f"\n  {fault}" for fault in faults)
             raise Misfit(f"the topic {self.name} cannot hold checkpoints:{lines}")
-        if not found:
+        if "cleanup.policy" not in found:
             log.warning("may not see the state topic's settings; it must be compacted")
-        elif int(found["segment.bytes"]) > _LARGE_SEGMENT_BYTES:
-            advice = f"set segment.bytes={SETTINGS['segment.bytes']}"
+        if int(found.get("segment.bytes", 0)) > _LARGE_SEGMENT_BYTES:
+            advice = f"set segment.bytes to {SETTINGS['segment.bytes']}, or the least allowed"
             log.warning("the state topic will grow large before it is compacted", advice=advice)
 
     async def _create(self) -> None:
         try:
-            if await create_topic(self._cluster.network, self.name, self.shards, SETTINGS):
+            if await create_topic(self._cluster.network, self.name, self.shards, _CHOICES):
                 log.info("created the state topic", topic=self.name, partitions=self.shards)
         except KafkaUnavailable as error:
-            settings = ", ".join(f"{key}={value}" for key, value in SETTINGS.items())
             raise KafkaUnavailable(
-                f"cannot create the topic {self.name}: {error}. "
-                f"It needs {self.shards} partitions and {settings}"
+                f"cannot create the topic {self.name}: {error}. To create it yourself, give it "
+                f"{self.shards} partitions and cleanup.policy=compact"
             ) from error
         for pause in _APPEAR_PAUSES:
             await asyncio.sleep(pause)
@@ -237,5 +258,6 @@ async def write_copy(
     return [Copy(slot, offsets[0], len(offsets)), *copies[:1]]
 
 
-async def write_manifest(transactor: Transactor, number: int, manifest: Manifest) -> None:
-    await transactor.write(number, [(MANIFEST, manifest.to_bytes())])
+async def write_manifest(transactor: Transactor, number: int, manifest: Manifest) -> int:
+    """Returns its offset."""
+    return await transactor.write(number, [(MANIFEST, manifest.to_bytes())])

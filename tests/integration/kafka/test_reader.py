@@ -9,7 +9,7 @@ import pytest
 
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import KafkaUnavailable, TopicInfo
-from sketchd.kafka.protocol import internals
+from sketchd.kafka.protocol import connection
 from sketchd.kafka.protocol.unpacker import ENOUGH_BYTES
 from sketchd.kafka.read import source
 from tests.support.reading import Reading, eventually
@@ -55,9 +55,9 @@ async def test_a_missing_topic_is_neither_created_nor_asked_for_in_a_spin(
     kafka.delete_topic(topic)
     assert await cluster.describe([topic]) == {}
     asked = []
-    metadata = internals.Connection.metadata
+    metadata = connection.Connection.metadata
     monkeypatch.setattr(
-        internals.Connection, "metadata", lambda *args: asked.append(1) or metadata(*args)
+        connection.Connection, "metadata", lambda *args: asked.append(1) or metadata(*args)
     )
 
     start = time.monotonic()

@@ -1,13 +1,13 @@
 import json
-import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from sketchd.checkpoints.format import encode
-from sketchd.engine.store import Superseded
+from sketchd.engine.store import Emptied, Superseded
 from sketchd.errors import SketchdError
 from sketchd.kafka.cluster import KafkaUnavailable
 from sketchd.replicas.lease import ShardLease
@@ -215,17 +215,49 @@ def test_a_deleted_state_topic_is_filled_again_and_added_partitions_add_no_shard
     assert "holds 2 shards, and checkpoint.shards is 4" in result.stderr
 
 
-def test_a_stop_fills_a_state_topic_that_has_only_just_been_made_again(kafka, tmp_path):
+@pytest.mark.parametrize("made_by", ["the replica", "another", "the stop itself"])
+def test_a_stop_fills_a_state_topic_that_has_only_just_been_made_again(kafka, tmp_path, made_by):
     topic = kafka.create_topic(partitions=2)
     traffic = Traffic(kafka, topic)
     traffic.send(1000)
     with Fleet(tmp_path, kafka, shop(topic), shards=2, interval="1h") as fleet:
         replica = fleet.add()
         replica.wait_for_records(traffic.sent)
-        kafka.admin.delete_topics([fleet.topic])[fleet.topic].result(60)
-        replica.wait_until(lambda: len(replica.events("created the state topic")) == 2)
-        time.sleep(1)  # it learns the new topic's id just after it logs that it made it
+        replica.wait_until(lambda: min(kafka.ends(fleet.topic).values()) > 0)
+        kafka.delete_topic(fleet.topic)
+        if made_by == "the replica":
+            replica.wait_until(lambda: len(replica.events("created the state topic")) == 2)
+        elif made_by == "another":
+            with suppress(KafkaException):  # the replica may have been quicker
+                kafka.create_topic(fleet.topic, 2, config=COMPACT)
         replica.stop()
 
         drop_records(kafka, topic)
         traffic.check(replica.start().wait_for_records(traffic.sent))
+
+
+@pytest.mark.parametrize("noticed", [True, False], ids=["by its id", "by its offsets"])
+async def test_an_idle_shard_writes_no_manifest_for_chunks_that_are_gone(
+    kafka, monkeypatch, noticed
+):
+    run = Run(COUNT).feed([{}])
+    shard, installed = run.pipeline.shards[0], run.pipeline.plan.installed
+    async with state_topic(kafka, fresh_name()) as topic:
+        lease = ShardLease(topic, 0, always_ours)
+        await lease.begin(installed)
+        await save(lease, run)
+        await lease._reclaim()  # a new epoch, whose first record any log takes
+        kafka.delete_topic(topic.name)
+        kafka.create_topic(topic.name, config=COMPACT)
+        if not noticed:
+            monkeypatch.setattr(topic, "prepare", topic.exists)
+
+        for _ in range(2):
+            with pytest.raises(Emptied):
+                await lease.save(shard, NOW, None)
+        assert await topic.manifest(0) is None
+
+        await save(lease, run)
+        restored = ShardLease(topic, 0, always_ours)
+        assert position(await restored.begin(installed)) == 1
+        assert len((await topic.manifest(0)).copies) == 1

@@ -6,18 +6,20 @@ import struct
 import cramjam
 import numpy as np
 import pytest
+from aiokafka.codec import gzip_encode, snappy_encode, zstd_encode
 from aiokafka.partitioner import murmur2
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sketchd.kafka.batch import Partition, RawBatch
-from sketchd.kafka.protocol import _wire, unpacker
+from sketchd.kafka.protocol import _wire, old_formats, unpacker
 from sketchd.kafka.protocol.buffers import BufferPool
 from sketchd.kafka.protocol.fetch_messages import BY_ID, decode_response
 from sketchd.kafka.protocol.unpacker import Unpacker, UnreadableBatch
-from sketchd.kafka.write.producer import _pack
+from sketchd.kafka.write.packing import in_batches, pack
 from tests.support.reading import Record, records_of
 from tests.support.record_batches import sealed
 
@@ -77,7 +79,7 @@ def test_records_come_out_as_they_went_in_from_the_wanted_offset_on(records, cod
 def test_packed_records_are_what_aiokafka_reads(records):
     rows = np.arange(len(records))[::2]
 
-    batch = MemoryRecords(_pack(unpack(build(records)), rows).tobytes()).next_batch()
+    batch = MemoryRecords(pack(unpack(build(records)), rows).tobytes()).next_batch()
 
     assert batch.validate_crc()
     assert [(each.timestamp, each.key, each.value, each.headers) for each in batch] == records[::2]
@@ -87,7 +89,7 @@ def test_the_crc_is_right_on_each_side_of_its_blocks():
     rng = random.Random(1)
     for size in (*range(1470, 1500), *range(3010, 3030), 70_000):
         batch = RawBatch.of_values(Partition("topic", 0), 0, [rng.randbytes(size)], 0)
-        assert MemoryRecords(_pack(batch, np.arange(1)).tobytes()).next_batch().validate_crc()
+        assert MemoryRecords(pack(batch, np.arange(1)).tobytes()).next_batch().validate_crc()
 
 
 @quick
@@ -161,6 +163,57 @@ def test_any_flipped_bit_that_matters_is_caught():
             damaged = array(first + second)
             damaged[len(first) + at] ^= 1 << bit
             assert _wire.check(damaged, 0, 3)[:2] == (len(first), 1)
+
+
+@pytest.mark.parametrize("size", [10, 20_000])
+@pytest.mark.parametrize("codec", [GZIP, SNAPPY, ZSTD])
+def test_a_payload_may_be_several_streams_one_after_another(codec, size):
+    values = [random.Random(n).randbytes(size) for n in range(5)]
+    plain = of_values(values)
+    thirds = [part.tobytes() for part in np.array_split(array(plain[HEADER:]), 3)]
+    compress = {GZIP: gzip_encode, SNAPPY: snappy_encode, ZSTD: zstd_encode}[codec]
+
+    batch = unpack(with_payload(plain, codec, b"".join(map(compress, thirds))))
+
+    assert [record.value for record in records_of(batch)] == values
+
+
+@quick
+@given(st.lists(st.integers(0, 700), min_size=1, max_size=30))
+def test_only_a_lone_record_makes_a_batch_larger_than_was_asked(sizes):
+    batch = RawBatch.of_values(Partition("topic", 0), 0, [bytes(size) for size in sizes], 0)
+
+    runs = in_batches(batch, np.arange(len(sizes)), 600)
+
+    assert np.concatenate(runs).tolist() == [*range(len(sizes))]
+    assert all(len(rows) == 1 or len(pack(batch, rows)) <= 600 for rows in runs)
+
+
+def old_messages(magic, codec, values, base):
+    builder = LegacyRecordBatchBuilder(magic, codec, 2**20)
+    for delta, value in enumerate(values):
+        # In format 1, the offsets inside a compressed message count from its first.
+        builder.append(delta if magic and codec else base + delta, 1000, b"key", value)
+    data = bytes(builder.build())
+    return struct.pack(">q", base + len(values) - 1) + data[8:] if codec else data
+
+
+@pytest.mark.parametrize("codec", [NONE, GZIP, SNAPPY])
+@pytest.mark.parametrize("magic", [0, 1])
+def test_messages_from_before_kafka_0_11_are_converted_or_named_as_damaged(magic, codec):
+    old = old_messages(magic, codec, [b"a", None, b"c"], base=7)
+
+    for rest in (b"", old[:20], of_values([b"new"], base=10)):
+        converted, damaged_until = old_formats.convert(array(old + rest))
+        assert (_wire.check(converted, 0, 10)[1:], damaged_until) == ((10, _wire.WHOLE), None)
+    time = 1000 if magic else -1
+    assert records_of(unpack(converted, 8)) == [
+        Record(8, time, b"key", None, []),
+        Record(9, time, b"key", b"c", []),
+    ]
+    damaged = array(old)
+    damaged[20] ^= 1
+    assert old_formats.convert(damaged)[1] == (10 if codec else 8)
 
 
 def test_the_old_message_format_is_recognised():

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sketchd.errors import SketchdError, UsageError
-from sketchd.kafka.group.membership import Bid, deal
+from sketchd.kafka.group.assignor import Subscription, balance
 from sketchd.replicas.manifest import CHUNK_BYTES, chunks_of
 from sketchd.replicas.reshard import reshard
 from tests.support.catalogue import CASES, RECORDS, configuration
@@ -70,23 +70,25 @@ def test_shards_that_disagree_are_not_divided_anew():
 
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.integers(1, 12), st.lists(st.lists(st.integers(-1, 13)), min_size=1, max_size=6))
-def test_whatever_members_claim_each_shard_is_dealt_once_and_a_join_moves_only_its_share(
+def test_whatever_members_claim_each_shard_is_assigned_once_and_a_join_moves_only_its_share(
     count, claims
 ):
-    hands = deal({f"m{n}": Bid("t", count, held, n) for n, held in enumerate(claims)}, count)
-    assert sorted(shard for hand in hands.values() for shard in hand) == [*range(count)]
-    sizes = [len(hand) for hand in hands.values()]
+    assigned = balance(
+        {f"m{n}": Subscription("t", count, held, n) for n, held in enumerate(claims)}, count
+    )
+    assert sorted(shard for owned in assigned.values() for shard in owned) == [*range(count)]
+    sizes = [len(owned) for owned in assigned.values()]
     assert max(sizes) - min(sizes) <= 1
 
-    bids = {member: Bid("t", count, hand, 9) for member, hand in hands.items()}
-    assert deal(bids, count) == hands
-    joined = deal(bids | {"new": Bid("t", count, [], -1)}, count)
-    assert all(set(joined[member]) <= set(hand) for member, hand in hands.items())
+    members = {member: Subscription("t", count, owned, 9) for member, owned in assigned.items()}
+    assert balance(members, count) == assigned
+    joined = balance(members | {"new": Subscription("t", count, [], -1)}, count)
+    assert all(set(joined[member]) <= set(owned) for member, owned in assigned.items())
 
 
 def test_a_member_that_slept_through_a_rebalance_does_not_take_its_shards_back():
-    bids = {"asleep": Bid("t", 2, [0], 1), "awake": Bid("t", 2, [0], 2)}
-    assert deal(bids, 2) == {"asleep": [1], "awake": [0]}
+    members = {"asleep": Subscription("t", 2, [0], 1), "awake": Subscription("t", 2, [0], 2)}
+    assert balance(members, 2) == {"asleep": [1], "awake": [0]}
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""A place in a consumer group, through which Kafka hands out the partitions of one topic."""
+"""Membership of a consumer group, whose members are assigned the partitions of one topic."""
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 import msgspec
@@ -10,52 +10,20 @@ import structlog
 
 from sketchd.kafka.coordinator import Coordinator
 from sketchd.kafka.diagnosis import KafkaUnavailable
+from sketchd.kafka.group import assignor
+from sketchd.kafka.group.assignor import Subscription
 from sketchd.kafka.network import PATIENCE, Network, stop
-from sketchd.kafka.protocol.internals import (
-    Heartbeat,
-    JoinGroup,
-    LeaveGroup,
-    MemberAssignment,
-    Subscription,
-    SyncGroup,
-)
+from sketchd.kafka.protocol import requests
+from sketchd.kafka.protocol.codes import Code
+from sketchd.kafka.protocol.requests import Member
 
 log = structlog.get_logger()
 
-_ASSIGNOR = "sketchd-sticky"
 _REBALANCE_SECONDS = 60
 _BEAT_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
 _LEAVE_SECONDS = 2.0
-_OLD_GENERATION, _UNKNOWN_MEMBER, _REBALANCING, _ID_REQUIRED = 22, 25, 27, 79
-
-
-class Bid(msgspec.Struct):
-    """What a member tells the group's leader."""
-
-    topic: str
-    partitions: int
-    held: list[int]
-    generation: int
-
-
-def deal(bids: Mapping[str, Bid], partitions: int) -> dict[str, list[int]]:
-    """Even shares that move as little as they can. Of two holders, the more recent one keeps."""
-    free, hands = set(range(partitions)), {}
-    for member in sorted(bids, key=lambda member: (-bids[member].generation, member)):
-        hands[member] = sorted(free.intersection(bids[member].held))
-        free.difference_update(hands[member])
-    least, extra = divmod(partitions, len(hands))
-    fullest_first = sorted(hands, key=lambda member: -len(hands[member]))
-    shares = {member: least + (rank < extra) for rank, member in enumerate(fullest_first)}
-    for member, share in shares.items():
-        free.update(hands[member][share:])
-    pile = iter(sorted(free))
-    return {
-        member: sorted(hand[:share] + [next(pile) for _ in range(share - len(hand))])
-        for member, share in shares.items()
-        for hand in [hands[member]]
-    }
+_MUST_REJOIN = (Code.ILLEGAL_GENERATION, Code.UNKNOWN_MEMBER_ID, Code.REBALANCE_IN_PROGRESS)
 
 
 class Membership:
@@ -68,7 +36,10 @@ class Membership:
         before_rebalance: Callable[[], Awaitable[object]],
     ) -> None:
         self.assigned: frozenset[int] | None = None
-        """The partitions given at the last rebalance; None before the first."""
+        """The partitions given at the last rebalance; None before the first.
+
+        The state thread reads it too, without a lock: it is only ever replaced whole.
+        """
         self.changed = asyncio.Event()
         self.problem: str | None = None
         self._network = network
@@ -81,8 +52,8 @@ class Membership:
         self._sure_until = 0.0
 
     @property
-    def identity(self) -> tuple[int, str]:
-        return self._generation, self._id
+    def identity(self) -> Member:
+        return Member(self._generation, self._id)
 
     def surely_holds(self, partition: int) -> bool:
         """False once the session may have run out, or a rebalance has begun."""
@@ -111,18 +82,22 @@ class Membership:
         if self._id:
             with suppress(KafkaUnavailable, TimeoutError):
                 async with asyncio.timeout(_LEAVE_SECONDS):
-                    await self._coordinator.ask(LeaveGroup(self._group, self._id))
+                    await self._coordinator.ask(
+                        lambda broker: requests.leave_group(broker, self._group, self._id)
+                    )
 
     async def _beat(self) -> bool:
         sent = time.monotonic()
-        response = await self._coordinator.ask(Heartbeat(self._group, *self.identity))
-        return self._stands(response.error_code, sent)
+        error, _ = await self._coordinator.ask(
+            lambda broker: requests.heartbeat(broker, self._group, self.identity)
+        )
+        return self._stands(error, sent)
 
     def _stands(self, error: int, sent: float) -> bool:
-        if error not in (0, _OLD_GENERATION, _UNKNOWN_MEMBER, _REBALANCING):
+        if error and error not in _MUST_REJOIN:
             raise self._coordinator.refusal(error)
         self._sure_until = 0 if error else sent + self._session_ms / 1000
-        self._id = "" if error == _UNKNOWN_MEMBER else self._id
+        self._id = "" if error == Code.UNKNOWN_MEMBER_ID else self._id
         return not error
 
     async def _prepare(self) -> None:
@@ -138,39 +113,33 @@ class Membership:
             await stop([task])
 
     async def _join(self) -> bool:
-        bid = Bid(self._topic, self._partitions, sorted(self.assigned or ()), self._generation)
-        subscription = Subscription(0, [self._topic], msgspec.json.encode(bid))
-        offer = [(_ASSIGNOR, subscription.encode())]
-        timeouts = self._session_ms, _REBALANCE_SECONDS * 1000
-        request = JoinGroup(self._group, *timeouts, self._id, None, "consumer", offer)
-        joined = await self._coordinator.ask(request, _REBALANCE_SECONDS + PATIENCE)
-        if joined.error_code == _ID_REQUIRED:
-            self._id = joined.member_id
+        owned = sorted(self.assigned or ())
+        ours = Subscription(self._topic, self._partitions, owned, self._generation)
+        timeouts, user_data = (
+            (self._session_ms, _REBALANCE_SECONDS * 1000),
+            msgspec.json.encode(ours),
+        )
+        error, (member, members) = await self._coordinator.ask(
+            lambda broker: requests.join_group(
+                broker, self._group, self._id, timeouts, assignor.NAME, self._topic, user_data
+            ),
+            _REBALANCE_SECONDS + PATIENCE,
+        )
+        if error == Code.MEMBER_ID_REQUIRED:  # KIP-394
+            self._id = member.id
             return False
-        if joined.error_code:
-            return self._stands(joined.error_code, 0)
-        self._id, sent = joined.member_id, time.monotonic()
-        shares = _assign({member: metadata for member, *_, metadata in joined.members})
-        request = SyncGroup(self._group, joined.generation_id, self._id, None, shares)
-        synced = await self._coordinator.ask(request, _REBALANCE_SECONDS + PATIENCE)
-        if not self._stands(synced.error_code, sent):
+        if error:
+            return self._stands(error, 0)
+        self._id, sent = member.id, time.monotonic()
+        assignments = assignor.assign(
+            {name: msgspec.json.decode(data, type=Subscription) for name, data in members.items()}
+        )
+        error, numbers = await self._coordinator.ask(
+            lambda broker: requests.sync_group(broker, self._group, member, assignments),
+            _REBALANCE_SECONDS + PATIENCE,
+        )
+        if not self._stands(error, sent):
             return False
-        given = MemberAssignment.decode(synced.member_assignment).assignment
-        self._generation = joined.generation_id
-        self.assigned = frozenset(number for _, numbers in given for number in numbers)
+        self._generation, self.assigned = member.generation, frozenset(numbers)
         self.changed.set()
         return True
-
-
-def _assign(subscriptions: Mapping[str, bytes]) -> list[tuple[str, bytes]]:
-    """Only the leader is told of any members. Deployments that share a group are dealt apart."""
-    tables: dict[tuple[str, int], dict[str, Bid]] = {}
-    for member, subscription in subscriptions.items():
-        bid = msgspec.json.decode(Subscription.decode(subscription).user_data, type=Bid)
-        tables.setdefault((bid.topic, bid.partitions), {})[member] = bid
-    shares = {
-        member: MemberAssignment(0, [(topic, hand)], b"")
-        for (topic, partitions), bids in tables.items()
-        for member, hand in deal(bids, partitions).items()
-    }
-    return [(member, share.encode()) for member, share in shares.items()]

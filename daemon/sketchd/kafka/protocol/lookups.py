@@ -54,6 +54,8 @@ class TopicMetadata(NamedTuple):
 class Metadata(NamedTuple):
     brokers: list[Address]
     topics: dict[str, TopicMetadata]
+    nodes: frozenset[int] = frozenset()
+    """The ids of the brokers that are up, or that hold a replica of one of the topics."""
 
 
 class MetadataLookup:
@@ -74,7 +76,7 @@ class MetadataLookup:
         return out.array(names) + bytes(flags) + out.tags
 
     def decode(self, version: int, read: Decoder) -> Metadata:
-        brokers, topics = {}, {}
+        brokers, topics, nodes = {}, {}, set[int]()
         for _ in read.structures():
             (node,) = read.unpack(INT32)
             brokers[node] = Address(read.text(), *read.unpack(INT32))
@@ -85,18 +87,21 @@ class MetadataLookup:
             (error,), name = read.unpack(INT16), read.text()
             topic_id = read.take(TOPIC_ID_BYTES) if version >= self._TOPIC_IDS else _NO_ID
             internal = any(read.take(1))
-            partitions = dict(self._partition(version, read, brokers) for _ in read.structures())
+            partitions = dict(
+                self._partition(version, read, brokers, nodes) for _ in read.structures()
+            )
             read.skip(INT32.size if version >= self._OPERATIONS else 0)
             known_id = None if topic_id == _NO_ID else topic_id
             topics[name] = TopicMetadata(error, known_id, partitions, internal)
-        return Metadata([address for _, address in sorted(brokers.items())], topics)
+        addresses = [address for _, address in sorted(brokers.items())]
+        return Metadata(addresses, topics, frozenset(nodes.union(brokers)))
 
     def _partition(
-        self, version: int, read: Decoder, brokers: Mapping[int, Address]
+        self, version: int, read: Decoder, brokers: Mapping[int, Address], nodes: set[int]
     ) -> tuple[int, PartitionMetadata]:
         number, leader = read.unpack(self._PARTITION)
         (epoch,) = read.unpack(INT32) if version >= self._LEADER_EPOCHS else (NO_EPOCH,)
-        read.integers()  # all replicas
+        nodes.update(read.integers())
         in_sync = {node: brokers[node] for node in read.integers() if node in brokers}
         if version >= self._OFFLINE_REPLICAS:
             read.integers()

@@ -15,6 +15,7 @@ from sketchd.kafka.network import PATIENCE
 from sketchd.kafka.protocol import _wire, old_formats
 from sketchd.kafka.protocol.buffers import BufferPool
 from sketchd.kafka.protocol.codes import Code
+from sketchd.kafka.protocol.connection import Connection
 from sketchd.kafka.protocol.fetch_channel import FetchChannel
 from sketchd.kafka.protocol.fetch_messages import (
     BY_ID,
@@ -24,7 +25,6 @@ from sketchd.kafka.protocol.fetch_messages import (
     decode_response,
     encode_request,
 )
-from sketchd.kafka.protocol.internals import Connection
 from sketchd.kafka.protocol.lookups import Address
 from sketchd.kafka.read.assignment import AssignedPartition, Assignment
 from sketchd.kafka.read.backlog import Backlog

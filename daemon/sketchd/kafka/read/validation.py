@@ -16,7 +16,7 @@ from sketchd.kafka.diagnosis import explain_code
 from sketchd.kafka.lineage import NO_EPOCH, Divergence
 from sketchd.kafka.offsets import END, START
 from sketchd.kafka.protocol.codes import LEADER_MOVING, Code
-from sketchd.kafka.protocol.internals import Connection
+from sketchd.kafka.protocol.connection import Connection
 from sketchd.kafka.protocol.lookups import Address, Found
 from sketchd.kafka.read.assignment import AssignedPartition, Assignment
 

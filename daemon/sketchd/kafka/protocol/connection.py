@@ -1,4 +1,4 @@
-"""All that sketchd takes from below aiokafka's public interface. pyproject.toml pins the range.
+"""aiokafka's connection, from below its public interface. pyproject.toml pins the range.
 
 aiokafka connects, negotiates versions, logs in, and encodes the small requests. sketchd works on
 its connections and not on its client, which hides why a connection failed, asks brokers to create
@@ -20,13 +20,9 @@ from aiokafka.errors import (
     KafkaConnectionError,
     SaslAuthenticationFailed,
 )
-from aiokafka.protocol import admin, group, transaction
 from aiokafka.protocol.api import RequestStruct
-from aiokafka.protocol.commit import OffsetCommitRequest
-from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.protocol.types import Int32
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from sketchd.arrays import Bytes
 from sketchd.kafka.batch import Partition
@@ -46,16 +42,8 @@ from sketchd.kafka.protocol.lookups import (
     Questions,
 )
 
-# What replicas ask, through ``Connection.send``.
-CreateTopics, DescribeConfigs = admin.CreateTopicsRequest, admin.DescribeConfigsRequest
-JoinGroup, SyncGroup = group.JoinGroupRequest, group.SyncGroupRequest
-Heartbeat, LeaveGroup = group.HeartbeatRequest, group.LeaveGroupRequest
-Subscription, MemberAssignment = group.ProtocolMetadata, group.MemberAssignment
-InitProducerId, EndTxn = transaction.InitProducerIdRequest, transaction.EndTxnRequest
-AddPartitionsToTxn, Produce = transaction.AddPartitionsToTxnRequest, ProduceRequest
-FindCoordinator, BatchBuilder = FindCoordinatorRequest, DefaultRecordBatchBuilder
-
-_ALL_REPLICAS, _GROUP, _NONE = -1, 0, -1
+ALL_REPLICAS = -1
+_NONE = -1
 
 _T = TypeVar("_T")
 
@@ -99,21 +87,6 @@ class _Socket(AIOKafkaConnection):  # type: ignore[misc]
         return _CheckedOAuth(sasl_oauth_token_provider=self._sasl_oauth_token_provider)
 
 
-def _by_topic(values: Mapping[Partition, _T], *more: object) -> list[tuple[str, list[Any]]]:
-    topics: dict[str, list[Any]] = {}
-    for (topic, number), value in values.items():
-        topics.setdefault(topic, []).append((number, value, *more))
-    return list(topics.items())
-
-
-def _by_partition(response: Any) -> dict[Partition, Any]:
-    return {Partition(topic, row[0]): row for topic, rows in response.topics for row in rows}
-
-
-def _errors(response: Any) -> dict[Partition, int]:
-    return {partition: row[1] for partition, row in _by_partition(response).items()}
-
-
 class Connection:
     """One logged-in connection. Deadlines are the caller's; error codes are returned."""
 
@@ -150,6 +123,7 @@ class Connection:
         return int(min(newest, ours[-1]))
 
     async def send(self, request: Any) -> Any:
+        """One of aiokafka's requests, for requests.py."""
         try:
             answered = self._socket.send(request)
         except (IncompatibleBrokerVersion, NotImplementedError):
@@ -180,24 +154,14 @@ class Connection:
         except Unsupported:
             return dict.fromkeys(epochs, Found(Code.NONE, _NONE))
 
-    async def coordinator(self, group: str) -> tuple[int, Address]:
-        response = await self._socket.send(FindCoordinatorRequest(group, _GROUP))
-        return response.error_code, Address(response.host, response.port)
-
-    async def commit(
-        self, group: str, offsets: Mapping[Partition, int], member: tuple[int, str]
-    ) -> dict[Partition, int]:
-        request = OffsetCommitRequest(group, *member, _NONE, _by_topic(offsets, ""))
-        return _errors(await self._socket.send(request))
-
     async def produce(
         self, topic: str, batches: Mapping[int, Bytes], wait_ms: int
-    ) -> dict[Partition, int]:
-        """As aiokafka's own send, but without its encoder, which copies each batch nine times."""
+    ) -> dict[int, int]:
+        """Each partition's error code. aiokafka's encoder would copy each batch nine times."""
         connection = self._socket
         if not self.is_open:
             raise KafkaConnectionError
-        request = ProduceRequest(None, _ALL_REPLICAS, wait_ms, [(topic, [])])
+        request = ProduceRequest(None, ALL_REPLICAS, wait_ms, [(topic, [])])
         request = request.prepare(connection._versions)
         correlation = connection._next_correlation_id()
         head = request.build_request_header(correlation, "sketchd").encode() + request.encode()
@@ -214,7 +178,7 @@ class Connection:
                 await writer.drain()
             answer = await response
             self._throttle(answer.throttle_time_ms)
-            return _errors(answer)
+            return {number: error for _, rows in answer.topics for number, error, *_ in rows}
         finally:
             # Nothing will wait for it if a write has failed.
             if not response.cancel() and not response.cancelled():
