@@ -50,10 +50,11 @@ class Daemon:
         self._pipeline = pipeline = Pipeline(plan)
         self._state_thread = state_thread = StateThread()
         self._cluster = cluster = Cluster(config.kafka)
-        self._shards, store, self._served_state = _mode(pipeline, state_thread, cluster, role)
+        mode = _mode(pipeline, state_thread, cluster, role)
+        self._shards, self._served_state = mode.shards, mode.served_state
         self._producer = cluster.producer()
         outbox = Outbox(pipeline.outbox, self._producer)
-        self._checkpointer = Checkpointer(pipeline, state_thread, outbox, cluster, store)
+        self._checkpointer = Checkpointer(pipeline, state_thread, outbox, cluster, mode)
         self._consumer = Consumer(
             cluster, pipeline, state_thread, outbox, self._checkpointer.checkpoint
         )

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -77,6 +78,14 @@ def parse_duration(text: Any) -> int:
     if length > _LONGEST or length % 1:
         raise ValueError(f"{text!r} must be whole milliseconds, and at most 100 years")
     return int(length)
+
+
+def check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone: write it as in Europe/Paris") from None
+    return name
 
 
 def as_list(value: Any) -> Any:

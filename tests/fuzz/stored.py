@@ -104,6 +104,6 @@ def manifest():
             return
         assert parse_manifest(parsed.to_bytes()) == parsed
         assert all(copy.start < copy.end < 2**63 for copy in parsed.copies)
-        catch_up(shard.copy(installed), installed, parsed.progress)
+        catch_up(shard.copy(), installed, parsed.progress)
 
     return Target(run, [seed.to_bytes()])

@@ -49,6 +49,21 @@ class Run:
             self.pipeline.adopt(stored.restore(self.pipeline.plan.installed))
         return self
 
+    def edit(self, yaml, stopped=False):
+        """Take another configuration, live or by way of the checkpoints."""
+        plan = plan_of(yaml, previous=self.pipeline.plan)
+        if stopped:
+            self.pipeline.plan = plan
+            return self.restart()
+        self.pipeline.replan(plan)
+        return self
+
+    def wait(self, milliseconds):
+        """Let time pass, with no records."""
+        self.now += milliseconds
+        self.pipeline.tidy()
+        return self
+
     def snapshot(self, finished=True):
         snapshot = self.offline.report(finished=finished)
         assert all(monitor.ready for monitor in snapshot.monitors), "a monitor failed to report"

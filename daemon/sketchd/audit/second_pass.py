@@ -12,13 +12,12 @@ from sketchd.audit.tally import Spill
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.metrics.series import Sample
 from sketchd.metrics.snapshot import MonitorReport
-from sketchd.monitors._cells import SlotIndex
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.feed import BatchContext, Feed, select
-from sketchd.monitors.groups import group_keys
 from sketchd.monitors.inputs import InFilter, Key
-from sketchd.monitors.offsets import FOREVER, Cursor, OffsetTracker
-from sketchd.monitors.settings import Window
+from sketchd.monitors.labels import group_keys
+from sketchd.monitors.offsets import Cursor, OffsetTracker
+from sketchd.monitors.windows import Window
 from sketchd.pipeline.pipeline import Pipeline
 from sketchd.records.records import Records
 
@@ -76,11 +75,10 @@ class Inquiry:
         self._clock = state.clock(
             pipeline.now(self._monitor, [pipeline.shards[0]], pipeline.wall())
         )
-        groups = state.groups.all
-        self._index = SlotIndex(np.array([group.key for group in groups[1:]], np.uint64))
+        self._index = state.groups.roster.index
         self._whole_counters = True
 
-        slots = {group.labels: slot for slot, group in enumerate(groups)}
+        slots = {labels: slot for slot, labels in enumerate(state.groups.labels)}
         windows = {window.label: window for window in settings.all_windows}
 
         def cell_of(labels: Mapping[str, str], window: str | None) -> tuple[int, Window | None]:
@@ -124,16 +122,15 @@ class Inquiry:
         slots = self._index.find(group_keys(feed.labels))
         # With more groups than slots, a group's counters may have begun late.
         self._whole_counters &= bool(slots.all())
-        order = np.argsort(slots, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(slots[order])) + 1) if len(feed) else ():
-            yield int(slots[rows[0]]), feed.take(rows)
+        yield from feed.split(slots)
 
     def _within(self, window: Window | None, feed: Feed, later: Ints) -> Mask:
-        if window is None or window.length == FOREVER:
+        if window is None:
             return np.ones(len(feed), np.bool_)
         if window.in_records:
             return later[feed.rows] < window.length
-        return (feed.times > self._clock.now - window.length) & (feed.times <= self._clock.now)
+        start, end = window.span(self._clock.now, self._monitor.calendar)
+        return (feed.times >= start) & (feed.times < end)
 
     def findings(self) -> Iterator[Finding]:
         for answers in self._answers.values():

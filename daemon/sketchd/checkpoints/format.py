@@ -1,195 +1,157 @@
 """A shard as bytes. Every later release must read what this writes.
 
-Little-endian:
-
-    "SKETCHD\\0" | format version (2 bytes) | frames | CRC-32C of all before it (4 bytes)
-
-That much is the same in every version, so that damage is never taken for a newer format. A frame
-is a length (4 bytes) and MessagePack. In version 1 a ``Header`` comes first, and then for each
-monitor a ``_Monitor`` followed by its ``_Group`` frames.
+In version 2 the first frame is a ``Header``. It lists blobs: a record for each monitor's state, and
+each pane. A blob lies in a segment, or else is the next frame.
 """
 
-import struct
-from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Annotated
 
 import msgspec
 from crc32c import crc32c
 
-from sketchd.monitors.base import Monitor
-from sketchd.monitors.groups import Group
-from sketchd.monitors.offsets import OffsetTracker
-from sketchd.monitors.shard import Installed, Shard, StreamState
+from sketchd.checkpoints import format_1, stored_state
+from sketchd.checkpoints.frames import VERSION as VERSION
+from sketchd.checkpoints.frames import DamagedCheckpoint as DamagedCheckpoint
+from sketchd.checkpoints.frames import ForeignCheckpoint as ForeignCheckpoint
+from sketchd.checkpoints.frames import Frames, StoredStream, framed
+from sketchd.checkpoints.segments import Place, Segments
+from sketchd.monitors.shard import Installed, Saved, Shard
 from sketchd.monitors.state import MonitorState
+from sketchd.monitors.timeline.pane import Blob
 
-VERSION = 1
-_MAGIC = b"SKETCHD\0"
-_PREFIX = struct.Struct("<8sH")
-_WORD = struct.Struct("<I")
-
-T = TypeVar("T")
+_Index = Annotated[int, msgspec.Meta(ge=0)]
 
 
-class DamagedCheckpoint(ValueError):
-    """The bytes are not what was written."""
-
-
-class ForeignCheckpoint(ValueError):
-    """The bytes are whole, but this release cannot read them."""
-
-
-class _Stream(msgspec.Struct, rename={"tracker": "track"}):
-    tracker: OffsetTracker
-    rejected: dict[str, int]
-    lost: dict[str, int]
+class _Entry(msgspec.Struct):
+    name: str
+    fingerprint: str
+    record: _Index
+    panes: list[_Index]
+    format: int
+    until: int | None
 
 
 class Header(msgspec.Struct):
     shard: int
     shards: int
     written: int
-    streams: dict[str, _Stream]
-    monitors: int
+    streams: dict[str, StoredStream]
+    states: list[_Entry] = []
+    blobs: list[Place | None] = []
+    streams_set_aside: dict[str, tuple[StoredStream, int]] = {}
 
 
-class _Monitor(msgspec.Struct, rename={"trackers": "tracks"}):
-    name: str
-    fingerprint: str
-    trackers: list[OffsetTracker]
-    skipped: dict[str, int]
-    shared: bytes | None
-    groups: int
+def encode(shard: Shard, written: int, segments: Segments | None = None) -> Iterator[bytes]:
+    """The checkpoint in pieces, each quick to make, so that other work can go on between them.
 
-
-class _Group(msgspec.Struct, array_like=True):
-    key: int
-    labels: tuple[str, ...]
-    counters: dict[str, int | float]
-    newest: int
-    in_other_until: int
-    timeline: bytes | None
-
-
-def encode(shard: Shard, written: int) -> Iterator[bytes]:
-    """The checkpoint in pieces, each quick to make, so that other work can go on between them."""
-    checksum = 0
-    for piece in _pieces(shard, written):
-        checksum = crc32c(piece, checksum)
-        yield piece
-    yield _WORD.pack(checksum)
-
-
-def _pieces(shard: Shard, written: int) -> Iterator[bytes]:
-    yield _PREFIX.pack(_MAGIC, VERSION)
-    for frame in _frames(shard, written):
-        body = msgspec.msgpack.encode(frame)
-        yield _WORD.pack(len(body))
-        yield body
-
-
-def _frames(shard: Shard, written: int) -> Iterator[msgspec.Struct]:
-    streams = {
-        name: _Stream(stream.tracker, dict(stream.rejected), dict(stream.lost))
-        for name, stream in shard.streams.items()
-    }
-    yield Header(shard.number, shard.count, written, streams, len(shard.monitors))
+    Without ``segments``, it holds everything itself.
+    """
+    states = []
     for name, state in shard.monitors.items():
-        groups, skipped = state.groups.all, dict(state.skipped)
-        yield _Monitor(
-            name, state.fingerprint, state.trackers, skipped, _stored(state.shared), len(groups)
-        )
-        for group in groups:
-            counters: dict[str, int | float] = dict(group.counters)
-            timeline = _stored(group.timeline)
-            yield _Group(
-                group.key, group.labels, counters, group.newest, group.in_other_until, timeline
-            )
-
-
-def _stored(summary: Any) -> bytes | None:
-    return None if summary is None else bytes(summary.to_bytes())
+        for _ in stored_state.packing(state):
+            yield b""
+        states.append(stored_state.save(name, state))
+    states += shard.set_aside
+    blobs = [*dict.fromkeys(chain.from_iterable((each.record, *each.panes) for each in states))]
+    places: list[Place | None] = segments.place(blobs) if segments else [None] * len(blobs)
+    index = {blob: number for number, blob in enumerate(blobs)}
+    entries = [
+        _Entry(name, fingerprint, index[record], [index[each] for each in panes], version, until)
+        for name, fingerprint, record, panes, version, until in states
+    ]
+    streams = {name: StoredStream.of(stream) for name, stream in shard.streams.items()}
+    aside = {
+        name: (StoredStream.of(stream), until)
+        for name, (stream, until) in shard.streams_set_aside.items()
+    }
+    header = Header(shard.number, shard.count, written, streams, entries, places, aside)
+    inline = (blob.data for blob, place in zip(blobs, places, strict=True) if place is None)
+    yield from framed(chain([msgspec.msgpack.encode(header)], inline))
 
 
 class Checkpoint:
-    """Verified bytes. Raises DamagedCheckpoint or ForeignCheckpoint for any others."""
+    """Verified bytes. Raises DamagedCheckpoint or ForeignCheckpoint for any others.
 
-    def __init__(self, data: bytes | bytearray) -> None:
-        view = memoryview(data)
-        if len(view) < _PREFIX.size + _WORD.size or view[: len(_MAGIC)] != _MAGIC:
-            raise DamagedCheckpoint("it does not begin as a checkpoint does")
-        body = view[: -_WORD.size]
-        if crc32c(body) != _WORD.unpack(view[-_WORD.size :])[0]:
-            raise DamagedCheckpoint("its checksum does not match")
-        if (version := _PREFIX.unpack_from(body)[1]) > VERSION:
-            raise ForeignCheckpoint(
-                f"it has format {version}, and this release reads up to {VERSION}"
-            )
-        self._body = body[_PREFIX.size :]
-        self.header = _Frames(self._body).read(Header)
+    Before ``restore``, give it each segment that is ``missing``. Blobs that are ``known`` from an
+    earlier checkpoint of the shard need not be read again.
+    """
+
+    def __init__(self, data: bytes | bytearray, known: Mapping[Place, Blob] | None = None) -> None:
+        frames, known = Frames(data), known or {}
+        self._released: list[Saved] = []
+        if frames.version == 1:
+            old, self._released = format_1.read(frames)
+            self.header = Header(old.shard, old.shards, old.written, old.streams)
+        else:
+            self.header = frames.read(Header)
+        places = self.header.blobs
+        self._blobs = [known.get(each) if each else Blob(bytes(frames.take())) for each in places]
+        self.segments = {place.segment for place in places if place}
+
+    @property
+    def missing(self) -> set[int]:
+        pairs = zip(self.header.blobs, self._blobs, strict=True)
+        return {place.segment for place, blob in pairs if place and blob is None}
+
+    def provide(self, segment: int, data: bytes | bytearray) -> None:
+        for number, place in enumerate(self.header.blobs):
+            if place and place.segment == segment and self._blobs[number] is None:
+                blob = Blob(bytes(memoryview(data)[place.start : place.start + place.length]))
+                if (len(blob.data), crc32c(blob.data)) != (place.length, place.checksum):
+                    raise DamagedCheckpoint(
+                        f"the checksum in segment {segment:016x} does not match"
+                    )
+                blob.place, blob.settled, self._blobs[number] = place, True, blob
+
+    @property
+    def known(self) -> dict[Place, Blob]:
+        pairs = zip(self.header.blobs, self._blobs, strict=True)
+        return {place: blob for place, blob in pairs if place and blob}
 
     def restore(self, installed: Mapping[str, Installed]) -> Shard:
-        """The shard, without the monitors that now store something else or are gone."""
-        frames = _Frames(self._body)
-        header = frames.read(Header)
+        """The shard. A state whose monitor is gone, renamed or changed is set aside in it."""
+        header = self.header
         shard = Shard(header.shard, header.shards)
-        for name, stream in header.streams.items():
-            shard.streams[name] = StreamState(
-                stream.tracker, Counter(stream.rejected), Counter(stream.lost)
-            )
-        for _ in range(header.monitors):
-            stored = frames.read(_Monitor)
-            groups = (frames.read(_Group) for _ in range(stored.groups))
-            monitor, fingerprint = installed.get(stored.name, (None, None))
-            if monitor is None or fingerprint != stored.fingerprint:
-                for _ in range(stored.groups):
-                    frames.skip()
-                continue
-            try:
-                shard.monitors[stored.name] = _restore(monitor, stored, groups)
-            except ValueError as error:
-                raise ForeignCheckpoint(f"the state of {stored.name}: {error}") from error
+        shard.streams = {name: stream.state() for name, stream in header.streams.items()}
+        for name, (stream, until) in header.streams_set_aside.items():
+            shard.streams_set_aside[name] = stream.state(), until
+        for saved in (*self._released, *map(self._saved, header.states)):
+            wanted = installed.get(saved.name)
+            if saved.until is None and wanted and fits(saved, wanted):
+                shard.monitors[saved.name] = revive(saved, wanted)
+            else:
+                shard.set_aside.append(saved)
         return shard
 
-
-def _restore(monitor: Monitor[Any], stored: _Monitor, groups: Iterator[_Group]) -> MonitorState:
-    state = MonitorState(monitor, stored.fingerprint)
-    shape = len(state.trackers), state.shared is None
-    if (len(stored.trackers), stored.shared is None) != shape or stored.groups < 1:
-        raise ValueError("it is not of this monitor's type")
-    state.trackers, state.skipped = stored.trackers, Counter(stored.skipped)
-    if stored.shared is not None:
-        state.shared = monitor.load_shared(stored.shared)
-    model, restored = state.groups.rest, []
-    for group in groups:
-        if (len(group.labels), group.timeline is None) != (
-            len(model.labels),
-            model.timeline is None,
-        ):
-            raise ValueError("a group is not of this monitor's type")
-        timeline = None if group.timeline is None else monitor.load_timeline(group.timeline)
-        counters: Counter[str] = Counter(group.counters)
-        key = group.key % 2**64
-        restored.append(
-            Group(key, group.labels, timeline, counters, group.newest, group.in_other_until)
-        )
-    state.groups.restore(restored)
-    return state
+    def _saved(self, entry: _Entry) -> Saved:
+        if max([entry.record, *entry.panes]) >= len(self._blobs) or entry.format > VERSION:
+            raise ForeignCheckpoint(f"the state of {entry.name} is not understood")
+        blobs = [blob for each in (entry.record, *entry.panes) if (blob := self._blobs[each])]
+        if len(blobs) <= len(entry.panes):
+            raise DamagedCheckpoint("a segment that it needs is missing")
+        return Saved(entry.name, entry.fingerprint, blobs[0], blobs[1:], entry.format, entry.until)
 
 
-class _Frames:
-    def __init__(self, body: memoryview) -> None:
-        self._rest = body
+def fits(saved: Saved, wanted: Installed) -> bool:
+    """Whether a state means what a monitor does."""
+    if saved.format == 1:
+        return format_1.fits(saved, wanted)
+    return saved.fingerprint == wanted.fingerprint
 
-    def skip(self) -> memoryview:
-        end = _WORD.size + int.from_bytes(self._rest[: _WORD.size], "little")
-        if end > len(self._rest):
-            raise ForeignCheckpoint("a frame runs past its end")
-        frame, self._rest = self._rest[_WORD.size : end], self._rest[end:]
-        return frame
 
-    def read(self, kind: type[T]) -> T:
-        try:
-            return msgspec.msgpack.decode(self.skip(), type=kind)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise ForeignCheckpoint(f"a frame is not understood: {error}") from error
+def restorable(shard: Shard, installed: Mapping[str, Installed]) -> set[str]:
+    """The monitors for which a restored shard has a state, in use or set aside."""
+    aside = shard.set_aside
+    return {*shard.monitors} | {
+        name for name, wanted in installed.items() if any(fits(each, wanted) for each in aside)
+    }
+
+
+def revive(saved: Saved, wanted: Installed) -> MonitorState:
+    """A state that fits. Raises ForeignCheckpoint if it is not what it claims."""
+    try:
+        return (format_1.load if saved.format == 1 else stored_state.load)(saved, wanted)
+    except (ValueError, OverflowError) as error:
+        raise ForeignCheckpoint(f"the state of {saved.name}: {error}") from error

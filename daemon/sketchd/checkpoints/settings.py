@@ -12,7 +12,8 @@ class CheckpointSettings(Settings):
     """Where the state is saved."""
 
     directory: ConfigPath = Field(Path("state"), validate_default=True)
-    """The directory of one process's checkpoints."""
+    """The directory of one process's checkpoints. If it is left out, `STATE_DIRECTORY` replaces the
+    default, unless `state` exists."""
     topic: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None
     """A compacted topic to hold the checkpoints, which lets several replicas share the work."""
     shards: Annotated[int, Field(ge=1, le=1024)] = 1

@@ -16,7 +16,7 @@ from sketchd.monitors.settings import MonitorContext, MonitorSettings
 from sketchd.records.patterns import compile_pattern
 from sketchd.records.settings import StreamSettings
 from sketchd.serve.settings import HttpSettings
-from sketchd.settings import SettingError, SettingErrors, Settings
+from sketchd.settings import SettingError, SettingErrors, Settings, check_zone
 
 if TYPE_CHECKING:
     AnyMonitor = MonitorSettings
@@ -47,6 +47,8 @@ class Config(Settings):
     """Where and how often to save the state."""
     clock: Literal["wall", "event"] = "wall"
     """Where windows end: now, or at the newest event, for historical data."""
+    timezone: Annotated[str, AfterValidator(check_zone)] = "UTC"
+    """The zone of calendar windows such as `today`, and of days in questions about the past."""
     streams: Annotated[dict[Name, StreamSettings], Field(min_length=1)]
     """The records to read, by name."""
     monitors: Annotated[dict[Name, AnyMonitor], Field(min_length=1)]
@@ -76,7 +78,7 @@ class Config(Settings):
         ahead = max((stream.max_future for stream in streams), default=0)
         max_future = 0 if self.clock == "event" else ahead
         return MonitorContext(
-            self.topics, self.checkpoint.shards, max_future, self.checkpoint.topic
+            self.topics, self.checkpoint.shards, max_future, self.checkpoint.topic, self.timezone
         )
 
     @property

@@ -12,7 +12,7 @@ from sketchd.checkpoints.format import encode
 from sketchd.engine.allocation import release_free_memory
 from sketchd.engine.outbox import Outbox
 from sketchd.engine.state_thread import StateThread
-from sketchd.engine.store import Emptied, Store, Superseded
+from sketchd.engine.store import Emptied, Mode, Superseded
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
@@ -35,13 +35,14 @@ class Checkpointer:
         state_thread: StateThread,
         outbox: Outbox,
         cluster: Cluster,
-        store: Store,
+        mode: Mode,
     ) -> None:
         self._pipeline = pipeline
         self._state_thread = state_thread
         self._outbox = outbox
         self._cluster = cluster
-        self._store = store
+        self._store = mode.store
+        self._segments = mode.segments
         self._turn = asyncio.Lock()
         self._saved_changes: dict[int, int] = {}
         self._uncommitted: dict[Partition, int] = {}
@@ -118,7 +119,7 @@ class Checkpointer:
     def _freeze(self, number: int, saved: int | None) -> Shard:
         shard = self._pipeline.shards[number]
         shard = replace(shard, monitors={}) if shard.changes == saved else shard
-        return shard.copy(self._pipeline.plan.installed)
+        return shard.copy()
 
     async def _write(self, shard: Shard, now: int) -> None:
         try:
@@ -127,7 +128,7 @@ class Checkpointer:
         except TimeoutError:
             raise SketchdError("Kafka has not acknowledged the forwarded records") from None
         pieces: list[bytes] = []
-        coming = encode(shard, now)
+        coming = encode(shard, now, self._segments(shard.number))
         while more := await self._state_thread.call(_some, coming):
             pieces += more
         await self._store.save(shard, now, pieces)

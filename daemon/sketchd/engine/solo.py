@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 import structlog
 
 from sketchd.checkpoints.directory import Directory
+from sketchd.checkpoints.format import restorable
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.state_thread import StateThread
@@ -27,6 +28,7 @@ def solo(pipeline: Pipeline, state_thread: StateThread, cluster: Cluster) -> Mod
         shards=_OnlyShard(pipeline, state_thread, directory),
         store=_DirectoryStore(directory, cluster),
         served_state=lambda: ServedState.of(pipeline),
+        segments=lambda _: directory.segments(),
     )
 
 
@@ -53,7 +55,7 @@ class _OnlyShard:
         if (found := self._directory.load(installed)) is None:
             log.info("there is no checkpoint yet", directory=str(self._directory.path))
             return Shard(), 0
-        kept = found[0].monitors.keys()
+        kept = restorable(found[0], installed)
         fresh = sorted(installed.keys() - kept)
         log.info("restored a checkpoint", kept=sorted(kept), starting_afresh=fresh)
         return found

@@ -11,8 +11,9 @@ from sketchd.engine.topics import partitions_of, topics_of
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster
 from sketchd.kafka.lineage import Divergence, Lineage
-from sketchd.monitors.offsets import FOREVER, NEVER, Cursor, OffsetTracker
+from sketchd.monitors.offsets import FOREVER, NEVER, Cursor, OffsetTracker, Parked
 from sketchd.monitors.shard import Shard, Subscription
+from sketchd.monitors.state import MonitorState
 from sketchd.pipeline.pipeline import Pipeline
 from sketchd.settings import MINUTE
 
@@ -36,6 +37,10 @@ class Start(NamedTuple):
     """The event time to read from: NEVER for everything, FOREVER for only what is to come."""
     margin: int
     """How far an event's time may be ahead of the Kafka timestamp by which offsets are found."""
+    stream: str
+    state: MonitorState | None
+    quiet: bool
+    """Whether counters have been published already, and so must not take the backlog."""
 
 
 class Survey(NamedTuple):
@@ -62,6 +67,8 @@ def _follow_topics(
     for name in [*tracker.topic_ids]:
         topic = topics.get(name)
         if not pipeline.plan.config.reads(subscription.stream, name):
+            if subscription.monitor is not None and tracker.refill is None:
+                _park(tracker, name)
             _forget(tracker, name)
             del tracker.topic_ids[name]
         elif topic is not None:
@@ -76,6 +83,12 @@ def _follow_topics(
             for partition in [each for each in tracker.cursors if each.topic == name]:
                 if partition.number >= topic.partitions and topic.id is None:
                     del tracker.cursors[partition]
+
+
+def _park(tracker: OffsetTracker, topic: str) -> None:
+    cursors = {each.number: at for each, at in tracker.cursors.items() if each.topic == topic}
+    tracker.parked[topic] = Parked(tracker.topic_ids[topic], cursors)
+    tracker.parked = dict([*tracker.parked.items()][-_DELETED_TOPICS_KEPT:])
 
 
 def _follow_pattern(
@@ -117,20 +130,30 @@ def _starts(pipeline: Pipeline, shard: Shard, topics: Topics) -> Iterator[Start]
         ]
         longest = max(filter(None, reaches), default=_USUAL_REACH)
         own = None if monitor is None else monitor.settings.reach
-        settings = config.streams[stream]
+        settings, state = config.streams[stream], shard.monitors[monitor.name] if monitor else None
         for topic in topics_of(pipeline.plan, stream, topics):
             if topic in tracker.topic_ids:
                 continue
             # The monitors of a new stream start together, so that their totals agree.
             together = topic not in shard.streams[stream].tracker.topic_ids
             reach = longest if own is None or (own and together) else own
-            if config.kafka.start_from == "earliest":
-                since = NEVER
-            elif config.kafka.start_from == "latest" or reach == 0:
+            quiet = tracker.refill is None and (tracker.succeeds or bool(tracker.topic_ids))
+            if config.kafka.start_from == "latest" or (quiet and not state):
                 since = FOREVER
+            elif config.kafka.start_from == "earliest" or config.clock == "event":
+                since = NEVER
+            elif tracker.refill:
+                since = tracker.refill.start
             else:
-                since = NEVER if reach == FOREVER or config.clock == "event" else now - reach
-            yield Start(shard, tracker, topic, since, settings.max_future if settings.time else 0)
+                since = NEVER if reach == FOREVER else now - reach
+                if state and state.demand.levels and _has_begun(state):
+                    since = min(since, state.floor)
+            margin = settings.max_future if settings.time else 0
+            yield Start(shard, tracker, topic, since, margin, stream, state, quiet)
+
+
+def _has_begun(state: MonitorState) -> bool:
+    return any(tracker.topic_ids for tracker in state.trackers)
 
 
 async def survey(cluster: Cluster, topics: Topics, starts: list[Start]) -> Survey:
@@ -150,19 +173,43 @@ def _lookup_time(start: Start) -> int:
 def place(pipeline: Pipeline, topics: Topics, starts: list[Start], found: Survey) -> None:
     """Set the new trackers' cursors."""
     for start in starts:
+        if start.state and start.state.demand.levels and not _has_begun(start.state):
+            # Of earlier times it would hold only the records that lie near its start offsets.
+            start.state.floor = max(
+                start.state.floor, start.since if start.since < FOREVER else NEVER
+            )
+    for start in starts:
         tracker, topic = start.tracker, topics.get(start.topic)
         tracker.topic_ids[start.topic] = topic.id if topic else None
         tracker.goal = None
         start.shard.changes += 1
-        if topic is None:
-            continue  # all of it will be read when it appears
-        tracker.since = max(tracker.since, min(start.since, pipeline.wall()))
-        for partition in filter(start.shard.holds, partitions_of({start.topic: topic})):
-            offset = found.starts[_lookup_time(start)][partition]
-            cut = start.since != FOREVER and 0 < offset <= found.firsts[partition]
-            tracker.cursors[partition] = Cursor(offset, found.ends[partition], cut=cut)
+        if topic is not None:  # or else all of it will be read when it appears
+            partitions = filter(start.shard.holds, partitions_of({start.topic: topic}))
+            _place_in_topic(start, topic.id, [*partitions], found, pipeline.wall())
     for _, (stream, tracker, _) in pipeline.subscriptions():
         tracker.pattern = pipeline.plan.config.streams[stream].topic_pattern
+
+
+def _place_in_topic(
+    start: Start, topic_id: str | None, partitions: list[Partition], found: Survey, wall: int
+) -> None:
+    tracker, front = start.tracker, start.shard.streams[start.stream].tracker.cursors
+    parked = tracker.parked.pop(start.topic, None)
+    parked = parked if parked and parked.id in (None, topic_id) else None
+    if parked is None:
+        tracker.since = max(tracker.since, min(start.since, wall))
+    for partition in partitions:
+        end = found.ends[partition]
+        if parked is None:
+            offset = found.starts[_lookup_time(start)][partition]
+            cut = start.since != FOREVER and 0 < offset <= found.firsts[partition]
+            tracker.cursors[partition] = Cursor(offset, end, cut=cut)
+        else:
+            tracker.cursors[partition] = parked.cursors.get(partition.number, Cursor(0, end))
+        if start.quiet and start.state:
+            # A stream that is as new as the monitor has counted none of its backlog yet.
+            begun = partition in front and start.shard.streams[start.stream].tracker.position > 0
+            tracker.quiet_until[partition] = front[partition].offset if begun else end
 
 
 def aim(pipeline: Pipeline, ends: Offsets) -> None:
@@ -203,6 +250,10 @@ def rewind(pipeline: Pipeline, diverged: Mapping[Partition, Divergence]) -> None
                     partition=partition.number,
                     offsets=[offset, cursor.offset],
                 )
+        for partition in tracker.quiet_until.keys() & diverged.keys():
+            tracker.quiet_until[partition] = min(
+                tracker.quiet_until[partition], diverged[partition].offset
+            )
         # A goal may lie in the part that is gone, even where the cursor does not.
         if tracker.goal:
             tracker.goal = {
@@ -221,6 +272,9 @@ def _begin_again(shard: Shard, subscription: Subscription, topic: str) -> None:
 def _forget(tracker: OffsetTracker, topic: str) -> int:
     """Drop a topic's cursors. Returns how many offsets were known to be unread."""
     gone = [tracker.cursors.pop(each) for each in [*tracker.cursors] if each.topic == topic]
+    tracker.quiet_until = {
+        each: at for each, at in tracker.quiet_until.items() if each.topic != topic
+    }
     if tracker.goal is not None:
         tracker.goal = {each: end for each, end in tracker.goal.items() if each.topic != topic}
     return sum(cursor.lag for cursor in gone)
@@ -232,7 +286,7 @@ def fronts(pipeline: Pipeline, stream: str, topics: Topics) -> tuple[Offsets, Of
     last: dict[Partition, int] = {}
     for _, subscription in pipeline.subscriptions():
         if subscription.stream == stream:
-            for partition, cursor in subscription.tracker.cursors.items():
+            for partition, cursor in subscription.tracker.unread():
                 if partition.topic in topics:
                     first[partition] = max(first.get(partition, 0), cursor.offset)
                     last[partition] = min(last.get(partition, FOREVER), cursor.offset)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+from sketchd.checkpoints.segments import Segments
 from sketchd.kafka.batch import Partition
 from sketchd.monitors.shard import Shard
 from sketchd.pipeline.served_state import ServedState
@@ -58,3 +59,5 @@ class Mode(NamedTuple):
     store: Store
     served_state: Callable[[], ServedState]
     """What there is to serve. Call it on the state thread."""
+    segments: Callable[[int], Segments | None] = lambda _: None
+    """For a shard's next checkpoint, where its lasting panes may go. The store then writes them."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from sketchd.arrays import Ints, Mask
 from sketchd.kafka.batch import RawBatch
+from sketchd.monitors._rows import runs_of
 from sketchd.monitors.inputs import Filters, Input, OperandValues
 from sketchd.monitors.offsets import Clock, OffsetTracker, Uncounted
 from sketchd.records.columns import Column, Kind
@@ -60,7 +61,7 @@ class Feed:
     def records(self) -> Records:
         return self.context.records
 
-    def take(self, index: Ints) -> Feed:
+    def take(self, index: Ints | slice) -> Feed:
         return Feed(
             self.context,
             tuple(values[index] for values in self.values),
@@ -81,45 +82,15 @@ class Feed:
     def with_values(self, *values: Any) -> Feed:
         return replace(self, values=values)
 
-
-@dataclass(slots=True)
-class Cell:
-    """The updates of a feed that belong to one group, and to one pane of each window."""
-
-    feed: Feed
-    values: Sequence[Any]
-    order: Ints | None
-    """The feed's updates, sorted into cells. None if this one has them all."""
-    part: slice
-    """This cell's stretch of ``order``."""
-    count: int
-    oldest: int
-    newest: int
-
-    @property
-    def side(self) -> int:
-        return self.feed.context.side
-
-    @property
-    def clock(self) -> Clock:
-        return self.feed.context.clock
-
-    @property
-    def times(self) -> Ints:
-        return self._own(self.feed.times)
-
-    @property
-    def rows(self) -> Ints:
-        return self._own(self.feed.rows)
-
-    def _own(self, of_feed: Ints) -> Ints:
-        return of_feed if self.order is None else of_feed[self.order[self.part]]
-
-    @property
-    def positions(self) -> Ints:
-        """Each update's record's place in the stream, on the scale of ``clock.position``."""
-        context = self.feed.context
-        return context.tracker.positions(context.uncounted, self.rows)
+    def split(self, numbers: Ints | None) -> Iterator[tuple[int, Feed]]:
+        """The updates that have each number, in their order. None gives all the number 0."""
+        if numbers is None:
+            yield 0, self
+            return
+        order, runs = runs_of(numbers, int(numbers.max(initial=0)) + 1)
+        ordered = self.take(order)
+        for number, start, stop in runs:
+            yield number, ordered.take(slice(start, stop))
 
 
 def select(context: BatchContext, source: Input, by: Sequence[str], filters: Filters) -> Feed:

@@ -1,4 +1,4 @@
-"""Two streams' fingerprints, period by period: the timeline of a reconcile monitor."""
+"""Two streams' fingerprints, period by period: a group's summary in a reconcile monitor."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from sketchd.monitors.offsets import NEVER, Clock
-from sketchd.monitors.panes import Shape, merged
+from sketchd.monitors.offsets import NEVER
+from sketchd.monitors.timeline.selection import united
 from streamsketch import MultisetFingerprint
 
 _PERIOD_BYTES = 1000
@@ -22,7 +22,7 @@ class Entry(NamedTuple):
     """The furthest event time that a partition had reached when it gave one of these records."""
 
     def plus(self, other: Entry) -> Entry:
-        fingerprint = merged([self.fingerprint, other.fingerprint])
+        fingerprint = united([self.fingerprint, other.fingerprint])
         return Entry(fingerprint, max(self.last_arrival, other.last_arrival))
 
 
@@ -50,14 +50,15 @@ def enter(periods: Periods, index: int, period: Period) -> None:
 
 
 class Ledger:
-    def __init__(self, shape: Shape, max_future: int) -> None:
-        self._shape = shape
-        self._max_future = max_future
+    def __init__(self, period: int, reach: int) -> None:
+        """``reach`` is the time from the oldest record that is kept to the furthest ahead."""
+        self._period = period
+        self._reach = reach
         self._first = NEVER
         self.periods: Periods = {}
 
-    def expire(self, clock: Clock) -> bool:
-        first = first_kept(self._shape, clock.now)
+    def expire(self, floor: int, position: int) -> bool:
+        first = period_of(floor, self._period)
         if first > self._first:
             self._first = first
             self.periods = {index: each for index, each in self.periods.items() if index >= first}
@@ -69,7 +70,7 @@ class Ledger:
 
     @property
     def max_nbytes(self) -> int:
-        return self._shape.most_sketches(self._max_future) * _PERIOD_BYTES
+        return (period_of(self._reach, self._period) + 2) * _PERIOD_BYTES
 
     def merge(self, other: Ledger) -> None:
         self._first = min(self._first, other._first)
@@ -77,7 +78,7 @@ class Ledger:
             enter(self.periods, index, period)
 
     def copy(self) -> Ledger:
-        twin = Ledger(self._shape, self._max_future)
+        twin = Ledger(self._period, self._reach)
         twin.periods = self.periods.copy()
         return twin
 
@@ -96,6 +97,6 @@ class Ledger:
         return self
 
 
-def first_kept(shape: Shape, now: int) -> int:
-    """Periods go whole: half of one would differ."""
-    return shape.pane_of(shape.start(now) + 1)
+def period_of(time: int, period: int) -> int:
+    """Period ``i`` covers the times after ``(i - 1) * period``, up to ``i * period``."""
+    return -(-time // period)

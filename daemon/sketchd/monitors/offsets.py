@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -90,6 +90,20 @@ class Uncounted(NamedTuple):
     """The latest event time at which a partition goes on after a gap."""
 
 
+class Refill(NamedTuple):
+    """The event times that a monitor lacks because an edit has made it look further back."""
+
+    start: int
+    end: int
+
+
+class Parked(NamedTuple):
+    """Where a tracker stood in a topic that an edit has taken away."""
+
+    id: str | None
+    cursors: dict[int, Cursor]
+
+
 class OffsetTracker(msgspec.Struct):
     """One reader's place in a stream, stored with the state that it has built.
 
@@ -109,18 +123,32 @@ class OffsetTracker(msgspec.Struct):
     """The ``topic_pattern`` whose starts have been chosen. A later match is read whole."""
     truncated: dict[str, int] = {}
     """By topic, the offsets that were counted and that Kafka then dropped."""
+    quiet_until: dict[Partition, int] = {}
+    """Records before these offsets are not new traffic: they fill windows, but no counter."""
+    succeeds: bool = False
+    """Whether its counters go on from those of another monitor, which had its name."""
+    refill: Refill | None = None
+    """If set, it takes only records of these times, and stops at ``quiet_until``."""
+    parked: dict[str, Parked] = {}
+    """By topic. One that is put back goes on from here, and so is not counted twice."""
 
     def uncounted(
         self,
         batch: RawBatch,
         time_ranges: Mapping[Partition, TimeRange],
         ends: Mapping[Partition, int],
+        until: Mapping[Partition, int] | None = None,
     ) -> Uncounted:
         spans, cursors, resumed = [], {}, NEVER
         for span in batch.spans:
             cursor, time_range = self.cursors.get(span.partition), time_ranges.get(span.partition)
             if cursor is None or not span.start <= cursor.offset < span.end:
                 continue
+            if until is not None and (end := until.get(span.partition, 0)) < span.end:
+                if end <= cursor.offset:
+                    continue
+                wanted = int(np.searchsorted(batch.offsets[span.rows.start : span.rows.stop], end))
+                span = span._replace(end=end, rows=span.rows[:wanted], lineage=UNKNOWN)
             if cursor.offset > span.start:
                 offsets = batch.offsets[span.rows.start : span.rows.stop]
                 counted = int(np.searchsorted(offsets, cursor.offset))
@@ -140,6 +168,27 @@ class OffsetTracker(msgspec.Struct):
         self.cursors |= uncounted.cursors
         self.since = max(self.since, uncounted.resumed)
         self.position += uncounted.size
+        if self.quiet_until and self.refill is None and self.topic_ids:
+            self.quiet_until = {
+                each: at for each, at in self.quiet_until.items() if self._is_before(each, at)
+            }
+
+    def _is_before(self, partition: Partition, offset: int) -> bool:
+        return partition not in self.cursors or self.cursors[partition].offset < offset
+
+    def unread(self) -> Iterator[tuple[Partition, Cursor]]:
+        """The cursors that may have further to go."""
+        for partition, cursor in self.cursors.items():
+            if self.refill is None or cursor.offset < self.quiet_until.get(partition, 0):
+                yield partition, cursor
+
+    def take_refill(self, finished: OffsetTracker) -> None:
+        """Note how far back the stream has now been read without a gap."""
+        assert finished.refill is not None
+        cursors = finished.cursors.items()
+        emptied = any(at.cut and finished.quiet_until.get(each) for each, at in cursors)
+        if self.since <= finished.refill.end and finished.topic_ids and not emptied:
+            self.since = min(max(finished.since, finished.refill.start), finished.refill.end)
 
     def observe(self, ends: Mapping[Partition, int], time: int) -> None:
         """Note the partitions' last stable offsets at a wall time."""
@@ -178,7 +227,7 @@ class OffsetTracker(msgspec.Struct):
 
     def watermark(self, now: int) -> int:
         """A partition that has been read to its end holds nothing back."""
-        behind = (cursor.newest for cursor in self.cursors.values() if cursor.lag)
+        behind = (cursor.newest for _, cursor in self.unread() if cursor.lag)
         return min(now, min(behind, default=now))
 
     def reached(self, offsets: Mapping[Partition, int]) -> bool:
@@ -187,7 +236,9 @@ class OffsetTracker(msgspec.Struct):
 
     @property
     def caught_up(self) -> bool:
-        return self.goal is not None and self.reached(self.goal)
+        return self.goal is not None and self.reached(
+            self.quiet_until if self.refill else self.goal
+        )
 
     def copy(self) -> OffsetTracker:
         return replace(
@@ -195,6 +246,8 @@ class OffsetTracker(msgspec.Struct):
             cursors=dict(self.cursors),
             topic_ids=dict(self.topic_ids),
             truncated=dict(self.truncated),
+            quiet_until=dict(self.quiet_until),
+            parked=dict(self.parked),
         )
 
     def merge(self, other: OffsetTracker) -> None:
@@ -202,6 +255,10 @@ class OffsetTracker(msgspec.Struct):
         self.cursors |= other.cursors
         self.topic_ids |= other.topic_ids
         self.pattern = self.pattern or other.pattern
+        self.quiet_until |= other.quiet_until
+        for topic, (identity, cursors) in other.parked.items():
+            mine = self.parked[topic].cursors if topic in self.parked else {}
+            self.parked[topic] = Parked(identity, mine | cursors)
         self.truncated = dict(Counter(self.truncated) + Counter(other.truncated))
         self.position += other.position
         self.since = max(self.since, other.since)

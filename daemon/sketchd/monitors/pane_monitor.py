@@ -1,80 +1,172 @@
-"""The base of monitor types whose windows are rings of mergeable sketches."""
+"""The base of monitor types whose windows are questions asked of a timeline."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, Generic, TypeVar, cast
+from operator import itemgetter
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 from sketchd.arrays import Ints
 from sketchd.metrics.series import Sample
+from sketchd.monitors.accuracy import rounded_percent
 from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Cell
-from sketchd.monitors.groups import Group, Summary
-from sketchd.monitors.panes import Layout, Panes, Shape
-from sketchd.monitors.settings import PaneSettings
-from sketchd.monitors.views import MonitorView, WindowView
+from sketchd.monitors.feed import Feed
+from sketchd.monitors.offsets import FOREVER, NEVER
+from sketchd.monitors.settings import WindowedSettings
+from sketchd.monitors.timeline import layout
+from sketchd.monitors.timeline.layout import Demand, Layout, Level
+from sketchd.monitors.timeline.selection import Selection, WindowView
+from sketchd.monitors.timeline.timeline import Timeline
+from sketchd.monitors.views import MonitorView
+from sketchd.monitors.windows import Span, Window
+from sketchd.settings import MINUTE
+from sketchd.sketch_internals import Bank, SketchBank
 
-SettingsT = TypeVar("SettingsT", bound=PaneSettings)
-SketchT = TypeVar("SketchT", bound=Summary)
+SettingsT = TypeVar("SettingsT", bound=WindowedSettings)
+SketchT = TypeVar("SketchT")
+
+RowSample = tuple[int, Sample]
+"""A sample without its ``window`` and ``by`` labels, and the row of the selection it is of."""
 
 
 class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
-    @abstractmethod
+    """A type gives ``new_sketch`` and ``window_samples``, which run Python for each group.
+
+    To run none, it gives a compiled ``new_bank`` and ``selection_samples`` instead.
+    """
+
+    LOSES_BY_MERGING: ClassVar[bool] = False
+    """If so, a record is written to a pane of each width, and panes are not merged as they age."""
+
     def new_sketch(self) -> SketchT:
-        """The empty sketch of one pane."""
+        """The empty sketch of one group in one pane."""
+        raise NotImplementedError
 
-    def add(self, sketch: SketchT, cell: Cell) -> None:
-        cast(Any, sketch).update(*cell.values)
+    def add(self, sketch: SketchT, feed: Feed) -> None:
+        cast(Any, sketch).update(*feed.values)
 
-    @abstractmethod
     def window_samples(self, window: WindowView[SketchT]) -> Iterable[Sample]:
         """A window's series, without the ``window`` and ``by`` labels. It may be empty."""
+        raise NotImplementedError
 
     def window_details(self, window: WindowView[SketchT]) -> dict[str, Any] | None:
         return None
 
-    @cached_property
-    def _empty(self) -> SketchT:
-        return self.new_sketch()
+    # All groups at once.
+
+    def new_bank(self) -> Bank[Any] | None:
+        return SketchBank(cast(Any, self.new_sketch))
+
+    def write(self, bank: Bank[Any], rows: Ints | None, feed: Feed) -> None:
+        if isinstance(bank, SketchBank):
+            for row, part in feed.split(rows):
+                self.add(bank.writable(row), part)
+        else:
+            bank.update(rows, *feed.values)
+
+    def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
+        for row in self.rows(selection):
+            for sample in self.window_samples(WindowView(selection, row)):
+                yield row, sample
+
+    def selection_details(self, selection: Selection) -> Iterator[tuple[int, dict[str, Any]]]:
+        if type(self).window_details is not PaneMonitor.window_details:
+            for row in self.rows(selection):
+                if (details := self.window_details(WindowView(selection, row))) is not None:
+                    yield row, details
+
+    def rows(self, selection: Selection) -> Iterable[int]:
+        """Those that are to have series."""
+        return range(selection.size - (not selection.listing.has_rest))
+
+    # The timeline.
 
     @cached_property
-    def _layout(self) -> Layout:
-        lengths = sorted(window.length for window in self.settings.windows)
-        shapes = tuple(Shape.of(length, self.settings.panes) for length in lengths)
-        return Layout(shapes, self.new_sketch, self.context.max_future)
+    def blank(self) -> Bank[Any] | None:
+        return self.new_bank()
 
-    def new_timeline(self) -> Panes:
-        return Panes(self._layout)
+    @property
+    def most_stored_row_bytes(self) -> int:
+        """The most that one group's sketch takes in a closed pane, if it does not compress."""
+        return 0 if self.blank is None else self.blank.max_row_nbytes
 
-    def load_timeline(self, data: bytes) -> Panes:
-        return Panes.from_bytes(data, self._layout, cast(Any, self._empty).from_bytes)
+    def new_timeline(self) -> Timeline:
+        return Timeline(self.blank)
+
+    @property
+    def panes(self) -> int:
+        return int(getattr(self.settings, "panes", 1))
+
+    @property
+    def loses_by_merging(self) -> bool:
+        return self.LOSES_BY_MERGING
+
+    @cached_property
+    def time_windows(self) -> list[Window]:
+        return [window for window in self.settings.windows if not window.in_records]
+
+    def levels(self) -> Sequence[Level]:
+        levels = [layout.window_level(window, self.panes) for window in self.time_windows]
+        sliding = [each for each in self.time_windows if each.period is None]
+        if sliding and self.panes > 1 and not self.loses_by_merging:
+            levels += layout.burst_levels([layout.window_level(w, self.panes) for w in sliding])
+        if self.settings.history:
+            levels += layout.history_levels(self.settings.history)
+        return layout.essential(levels or [Level(MINUTE, MINUTE)])
+
+    def layouts(self, demand: Demand) -> list[Layout]:
+        sets = [[each] for each in demand.levels] if self.loses_by_merging else [[*demand.levels]]
+        return [Layout(each, self.calendar, self.panes, self.context.max_future) for each in sets]
 
     def horizon(self, now: int) -> int:
-        return self._layout.shapes[-1].start(now)
+        reach = self.settings.reach
+        return NEVER if reach == FOREVER or now == NEVER else now - reach + 1
 
-    def edges(self, now: int, oldest: int, newest: int) -> Ints:
-        return self._layout.edges(now, oldest, newest)
+    def span(self, window: Window, now: int) -> Span:
+        return window.span(now, self.calendar)
 
-    def update(self, group: Group, cell: Cell) -> None:
-        group.timeline.add(cell, self.add)
+    # What it says.
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
-        for labels, window in self._windows(view):
-            labels = {"window": window.window.label, **labels}
-            for sample in self.window_samples(window):
-                yield sample.under(labels)
+        found: list[RowSample] = []
+        for window, selection in self._selections(view):
+            found += self.labelled_samples(selection, {"window": window.label})
+        found.sort(key=itemgetter(0))
+        return [sample for _, sample in found]
 
     def details(self, view: MonitorView) -> list[dict[str, Any]]:
+        if type(self).window_details is PaneMonitor.window_details:
+            return []
         return [
-            {"window": window.window.label, "group": labels, **details}
-            for labels, window in self._windows(view)
-            if (details := self.window_details(window)) is not None
+            {"window": window.label, "group": selection.listing.labels[row], **details}
+            for window, selection in self._selections(view)
+            for row, details in self.selection_details(selection)
         ]
 
-    def _windows(self, view: MonitorView) -> Iterator[tuple[dict[str, str], WindowView[SketchT]]]:
-        for group in view.groups:
-            if group.has_windows:
-                for window in self.settings.windows:
-                    yield group.labels, WindowView(group, window, view.now, self.new_sketch)
+    def labelled_samples(self, selection: Selection, labels: dict[str, str]) -> list[RowSample]:
+        groups = [labels | group for group in selection.listing.labels]
+        return [(row, each.under(groups[row])) for row, each in self.selection_samples(selection)]
+
+    def _selections(self, view: MonitorView) -> Iterator[tuple[Window, Selection]]:
+        for window in self.time_windows:
+            if view.can_answer(window.length, span := self.span(window, view.now)):
+                yield window, view.window(span, window.label)
+
+    def why_no_ranges(self) -> str | None:
+        return None
+
+    @property
+    def edge(self) -> float:
+        """The greatest share of a window that can lie in the pane across its edge."""
+        sliding = [each for each in self.time_windows if not each.period and each.length < FOREVER]
+        widths = (layout.window_level(each, self.panes).width / each.length for each in sliding)
+        return max(widths, default=0.0)
+
+    def with_edge(self, guarantee: str) -> str:
+        """A sketch's own error, and what the window's edge adds to it."""
+        if not self.edge:
+            return guarantee
+        return (
+            f"{guarantee}; the edge adds up to {rounded_percent(self.edge)} of a window's records"
+        )

@@ -15,39 +15,21 @@ from pydantic import (
 
 from sketchd.monitors.offsets import FOREVER
 from sketchd.monitors.references import CheckedWhere, OwnStream
+from sketchd.monitors.windows import Window, parse_window
 from sketchd.records.paths import FieldPath
 from sketchd.records.where import Where
-from sketchd.settings import MINUTE, Settings, as_list, parse_duration
+from sketchd.settings import MINUTE, Duration, Settings, as_list
 
 RESERVED_LABELS = frozenset(
     {"monitor", "window", "item", "result", "q", "order", "job", "instance", "le", "quantile"}
 )
 
 
-class Window(NamedTuple):
-    label: str
-    length: int
-    """Milliseconds, or records; FOREVER for ``all``."""
-    in_records: bool = False
-
-
-def parse_window(text: Any) -> Window:
-    if text == "all":
-        return Window("all", FOREVER)
-    if isinstance(text, str) and (match := re.fullmatch(r"([0-9]{1,15}) ?records?", text.strip())):
-        window = Window(text.strip(), int(match[1]), in_records=True)
-    else:
-        length = parse_duration(text)
-        window = Window(text.strip(), length)
-    if window.length == 0:
-        raise ValueError("a window cannot be empty: give it a length, as in 5m")
-    return window
-
-
 def _distinct_windows(windows: tuple[Window, ...]) -> tuple[Window, ...]:
-    seen: dict[tuple[int, bool], Window] = {}
-    for window in windows:
-        if (twin := seen.setdefault((window.length, window.in_records), window)) is not window:
+    seen: dict[Window, int] = {}
+    for place, window in enumerate(windows):
+        if (first := seen.setdefault(window._replace(label=""), place)) != place:
+            twin = windows[first]
             raise ValueError(f"{twin.label} and {window.label} are the same window: remove one")
     return windows
 
@@ -118,6 +100,7 @@ class MonitorContext(NamedTuple):
     max_future: int
     """How far ahead of the windows' end a record can be."""
     state_topic: str | None = None
+    timezone: str = "UTC"
 
     def stream(self, name: str | None) -> str:
         """The stream that a ``stream`` key means, which may be left out if there is one."""
@@ -127,6 +110,10 @@ class MonitorContext(NamedTuple):
 class MonitorSettings(Settings):
     PRESENTATION: ClassVar[frozenset[str]] = frozenset({"description", "bounds"})
     """Keys that do not change what is stored, so that editing them keeps the state."""
+    CAPACITY: ClassVar[frozenset[str]] = frozenset(
+        {"windows", "history", "panes", "lateness", "max_groups"}
+    )
+    """Keys that say how much is stored, and not what it means. Editing them keeps the state too."""
 
     type: str
     stream: OwnStream = Field(None, validate_default=True)
@@ -169,17 +156,14 @@ class MonitorSettings(Settings):
     def check(self, context: MonitorContext) -> None:
         """Raise SettingError if the monitor cannot work in this configuration."""
 
-    def stored(self) -> dict[str, Any]:
-        """The settings that decide what is stored, besides the inputs.
+    def meaning(self) -> dict[str, Any]:
+        """The settings that decide what the state means, besides the inputs.
 
-        Defaults are left out, so that a release which adds a key keeps old checkpoints' state.
+        Defaults are written out, so that a release which changes one cannot misread old state.
+        A new key must be null or empty until it is set, as those are left out of fingerprints.
         """
-        canonical = {"stream", "where", "with_", "by", "windows"}
-        stored = self.model_dump(
-            mode="json", exclude={*self.PRESENTATION, *canonical}, exclude_defaults=True
-        )
-        windows = sorted((window.length, window.in_records) for window in self.all_windows)
-        return stored | {"type": self.type, "by": [*self.group_labels.values()], "windows": windows}
+        apart = {"stream", "where", "with_", "by", *self.PRESENTATION, *self.CAPACITY}
+        return self.model_dump(mode="json", exclude=apart) | {"by": [*self.group_labels.values()]}
 
 
 class GroupedSettings(MonitorSettings):
@@ -190,7 +174,7 @@ class GroupedSettings(MonitorSettings):
     ] = Field(default_factory=dict)
     """Fields to group by, each of which becomes a label: a list, or a mapping of label to field."""
     max_groups: Annotated[int, Field(ge=1, le=100_000)] = 100
-    """The most groups to keep. Further ones fold into `__other__`."""
+    """The most groups to list: the heaviest. The others fold into `__other__`."""
 
     @property
     def group_labels(self) -> Mapping[str, str]:
@@ -203,16 +187,23 @@ class GroupedSettings(MonitorSettings):
 
 class WindowedSettings(GroupedSettings):
     windows: TimeWindows = (Window("5m", 5 * MINUTE),)
-    """Sliding windows to report, each a duration or `all`."""
+    """Windows to report: each a duration, `all`, `today`, `yesterday`, `this_week`, `last_week`,
+    `this_month` or `last_month`."""
+    history: Annotated[Duration, Field(ge=1)] | None = None
+    """How much to keep for questions about the past. By default, what the windows need."""
 
     @property
     def all_windows(self) -> tuple[Window, ...]:
         return self.windows
 
+    @property
+    def reach(self) -> int:
+        return max(super().reach or 0, self.history or 0)
+
 
 class PaneSettings(WindowedSettings):
-    panes: Annotated[int, Field(ge=1, le=1000)] = 12
-    """Slices to a window. More give tighter bounds at the window's edge, and take more memory."""
+    panes: Annotated[int, Field(ge=1, le=1000)] = 25
+    """A window's edge is at most 1/`panes` of it. More give tighter bounds, in more memory."""
 
 
 class BoundedSettings(MonitorSettings):

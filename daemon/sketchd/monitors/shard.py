@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sketchd.kafka.batch import Partition
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.offsets import OffsetTracker
 from sketchd.monitors.state import MonitorState
+from sketchd.monitors.timeline.pane import Blob
 
 
 class Installed(NamedTuple):
@@ -18,6 +19,24 @@ class Installed(NamedTuple):
 
     monitor: Monitor[Any]
     fingerprint: str
+    released_inputs: str = "[]"
+    """What format 1 put into a fingerprint for the inputs and the clock, as JSON."""
+
+
+class Saved(NamedTuple):
+    """A monitor's state in its stored form, as it waits for a monitor that means the same."""
+
+    name: str
+    fingerprint: str
+    record: Blob
+    panes: Sequence[Blob] = ()
+    format: int = 2
+    until: int | None = None
+    """The wall time at which it is forgotten. None if it was in use until just now."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(len(blob.data) for blob in (self.record, *self.panes))
 
 
 @dataclass
@@ -53,6 +72,10 @@ class Shard:
     monitors: dict[str, MonitorState] = field(default_factory=dict)
     changes: int = 0
     """Rises whenever there is something new to checkpoint."""
+    set_aside: list[Saved] = field(default_factory=list)
+    """States that edits have put out of use, newest first."""
+    streams_set_aside: dict[str, tuple[StreamState, int]] = field(default_factory=dict)
+    """Each with the wall time at which it is forgotten."""
 
     def holds(self, partition: Partition) -> bool:
         return partition.number % self.count == self.number
@@ -62,12 +85,13 @@ class Shard:
             yield Subscription(name, stream.tracker, None)
         for name, state in self.monitors.items():
             monitor = installed[name].monitor
-            for source, tracker in zip(monitor.inputs, state.trackers, strict=True):
-                yield Subscription(source.stream, tracker, monitor)
+            for trackers in (state.trackers, *state.refills):
+                for source, tracker in zip(monitor.inputs, trackers, strict=True):
+                    yield Subscription(source.stream, tracker, monitor)
 
-    def copy(self, installed: Mapping[str, Installed]) -> Shard:
-        streams = {name: stream.copy() for name, stream in self.streams.items()}
-        monitors = {
-            name: state.copy(installed[name].monitor) for name, state in self.monitors.items()
-        }
-        return Shard(self.number, self.count, streams, monitors, self.changes)
+    def copy(self) -> Shard:
+        return replace(
+            self,
+            streams={name: stream.copy() for name, stream in self.streams.items()},
+            monitors={name: state.copy() for name, state in self.monitors.items()},
+        )

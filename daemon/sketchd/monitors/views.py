@@ -2,41 +2,42 @@
 
 from __future__ import annotations
 
-import operator
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sketchd.monitors.groups import Group
-from sketchd.monitors.offsets import FOREVER, NEVER, Clock
-from sketchd.monitors.panes import Pane, merged
-from sketchd.monitors.settings import Window
-from streamsketch import Estimate
+import numpy as np
+
+from sketchd.monitors.groups import Group, add_totals
+from sketchd.monitors.offsets import FOREVER, NEVER
+from sketchd.monitors.timeline.selection import Listing, Selection
+from sketchd.monitors.windows import Span
 
 if TYPE_CHECKING:
     from sketchd.monitors.state import MonitorState
 
-SketchT = TypeVar("SketchT")
+
+_WHOLE = Listing(np.empty(0, np.uint64), np.zeros(1, np.int64), [{}], has_rest=True)
 
 
 class Part(NamedTuple):
-    """One shard's timeline, which holds a group's records or may do so."""
+    """One shard's summary, which holds a group's records or may do so."""
 
-    timeline: Any
-    clock: Clock
+    summary: Any
+    position: int
+    """How many records the shard has been offered."""
     doubtful_until: int
     """Records up to this event time may be the group's or not."""
     own: bool
-    """Whether later records are the group's. If not, this is the timeline of ``__other__``."""
+    """Whether later records are the group's. If not, this is the summary of ``__other__``."""
 
 
 class GroupView(NamedTuple):
     labels: dict[str, str]
-    counters: Counter[str]
+    totals: Sequence[int]
     parts: list[Part]
     has_windows: bool
-    """False once every window of a ``by`` group is empty, when it loses its window series."""
+    """False once the summaries of a ``by`` group are empty, when it loses its window series."""
 
 
 class MonitorView:
@@ -53,139 +54,145 @@ class MonitorView:
         cursors = [cursor for tracker in trackers for cursor in tracker.cursors.values()]
         return bool(cursors) and all(cursor.drained == FOREVER for cursor in cursors)
 
+    # Timelines.
+
+    @cached_property
+    def listing(self) -> Listing:
+        """The heaviest groups over all shards, which need not agree, and then ``__other__``."""
+        if not self._label_names or not self.states:
+            return _WHOLE._replace(has_rest=not self._label_names)
+        tables = [state.groups for state in self.states]
+        labels = [each for table in tables for each in table.labels[1:]]
+        keys, firsts, places = np.unique(
+            np.concatenate([table.keys[1:] for table in tables]), True, True
+        )
+        weights = np.bincount(places, np.concatenate([table.weights[1:] for table in tables]))
+        newest = np.full(len(keys), NEVER)
+        np.maximum.at(newest, places, np.concatenate([table.newest[1:] for table in tables]))
+        live_from = max(self.states[0].live_from(self.now), NEVER + 1)
+        ranking = np.argsort(-weights, kind="stable")
+        ranking, limit = ranking[newest[ranking] >= live_from], tables[0].limit
+        texts = [labels[first] for first in firsts.tolist()]
+        listed = sorted(ranking[:limit].tolist(), key=texts.__getitem__)
+        has_rest = len(ranking) > limit or any(
+            max(table.newest[0], table.unlisted_newest) >= live_from for table in tables
+        )
+        return Listing(
+            keys[listed],
+            np.roll(np.arange(len(listed) + 1), 1),
+            [*(self._named(texts[each]) for each in listed), self._named(tables[0].labels[0])],
+            has_rest,
+        )
+
+    def regrouped(self, names: Collection[str]) -> Listing:
+        """The listing with only some of the labels, and groups merged over the others."""
+        listing = self.listing
+        if {*names} == {*self._label_names}:
+            return listing
+        if not names:
+            return _WHOLE
+        *kept, other = (tuple(p for p in each.items() if p[0] in names) for each in listing.labels)
+        rows = {labels: row for row, labels in enumerate([*sorted({*kept} - {other}), other])}
+        places = np.array([rows[each] for each in (other, *kept)], np.int64)
+        return Listing(
+            listing.keys, places, [*map(dict, rows)], listing.has_rest or other in kept, merged=True
+        )
+
+    def can_answer(self, reach: int, span: Span) -> bool:
+        """Not while a shard has yet to learn of a longer window, or to read its records."""
+        return all(
+            state.demand.reach >= reach
+            and not any(
+                each[0].refill and each[0].refill.end > span.start for each in state.refills
+            )
+            for state in self.states
+        )
+
+    def window(self, span: Span, name: Hashable) -> Selection:
+        """A span that will be asked about again under the same name, a little later."""
+        selection = self.selection(span, self.listing)
+        for _ in self.filling(selection, name):
+            pass
+        return selection
+
+    def selection(self, span: Span, listing: Listing) -> Selection:
+        """An empty one."""
+        timeline = self.states[0].timeline if self.states else None
+        return Selection(span, listing, timeline.blank if timeline else None)
+
+    def filling(self, selection: Selection, name: Hashable | None = None) -> Iterator[None]:
+        """Each step takes in one pane. The states must not change meanwhile."""
+        for state in self.states:
+            assert state.timeline is not None
+            for content, floor in state.timeline.contents(selection.span, state.groups, name):
+                selection.add(content, state.groups, floor)
+                yield
+
+    # Counters and summaries.
+
     @cached_property
     def groups(self) -> list[GroupView]:
-        clocks = [state.clock(self.now) for state in self.states]
-        tables = [{group.key: group for group in state.groups.all[1:]} for state in self.states]
+        """Every group that has a slot in any shard, and ``__other__`` if it has had records."""
+        tables = [{group.key: group for group in state.groups} for state in self.states]
+        rests = [table.pop(next(iter(table))) for table in tables]
         listed = {key: group.labels for table in tables for key, group in table.items()}
         views = [
-            self._listed(labels, [table.get(key) for table in tables], clocks)
+            self._listed(key, labels, tables, rests)
             for key, labels in sorted(listed.items(), key=lambda entry: entry[1])
         ]
-        rests = [state.groups.rest for state in self.states]
-        if rests and (not self._label_names or any(rest.newest > NEVER for rest in rests)):
-            # __other__ stands for the groups that are not listed, but may hold some that are.
-            doubts = [
-                max((group.in_other_until for group in table.values()), default=NEVER)
-                if len(table) == len(listed)
-                else FOREVER
-                for table in tables
-            ]
-            views.append(self._view(rests[0].labels, [*zip(rests, clocks, doubts, strict=True)]))
+        if rests and (not self._label_names or any(map(_has_rest, self.states))):
+            views.append(self._rest(listed, tables, rests))
         return views
 
     def _listed(
-        self, labels: tuple[str, ...], groups: list[Group | None], clocks: list[Clock]
+        self, key: int, labels: tuple[str, ...], tables: list[dict[int, Group]], rests: list[Group]
     ) -> GroupView:
-        present = zip(groups, clocks, strict=True)
-        view = self._view(labels, [(group, clock, NEVER) for group, clock in present if group])
-        for state, group, clock in zip(self.states, groups, clocks, strict=True):
-            rest = state.groups.rest
-            in_other_until = rest.newest if group is None else group.in_other_until
-            if in_other_until > NEVER and rest.timeline is not None:
-                view.parts.append(Part(rest.timeline, clock, in_other_until, own=False))
-        return view
+        totals, parts = [], []
+        for state, table, rest in zip(self.states, tables, rests, strict=True):
+            group = table.get(key)
+            # Or a counter would fall when one shard takes the slot away and another does not.
+            if known := group or state.groups.former.get(key):
+                totals.append(known.totals)
+            if rest.summary is not None:
+                position = state.trackers[0].position
+                doubt = group.in_other_until if group else state.groups.overflowed_at
+                parts += [Part(group.summary, position, NEVER, own=True)] if group else []
+                parts += [Part(rest.summary, position, doubt, own=False)] if doubt > NEVER else []
+        return self._view(labels, totals, parts)
 
-    def _view(self, labels: tuple[str, ...], own: list[tuple[Group, Clock, int]]) -> GroupView:
-        counters = reduce(operator.add, [group.counters for group, _, _ in own])
-        parts, live = [], not labels
-        for group, clock, doubtful_until in own:
-            if group.timeline is not None:
-                live |= group.timeline.expire(clock)
-                parts.append(Part(group.timeline, clock, doubtful_until, own=True))
-        return GroupView(dict(zip(self._label_names, labels, strict=True)), counters, parts, live)
+    def _rest(
+        self, listed: Collection[int], tables: list[dict[int, Group]], rests: list[Group]
+    ) -> GroupView:
+        """It stands for the groups that are not listed, but may hold some that are."""
+        totals, parts = [rest.totals for rest in rests], []
+        for state, table, rest in zip(self.states, tables, rests, strict=True):
+            if self.final:  # no rate() is taken of it, so it can take the counters that have ended
+                gone = [each for key, each in state.groups.former.items() if key not in listed]
+                totals += [state.groups.ended, *(each.totals for each in gone)]
+            if rest.summary is not None:
+                doubts = [each.in_other_until for each in table.values()]
+                doubts += [state.groups.overflowed_at] * (len(table) < len(listed))
+                position = state.trackers[0].position
+                parts.append(Part(rest.summary, position, max(doubts, default=NEVER), own=True))
+        return self._view(rests[0].labels, totals, parts)
 
-
-class WindowView(Generic[SketchT]):
-    """A group's panes, sorted by how surely their records are its own and in the window.
-
-    ``inside`` ⊆ ``own`` ⊆ ``outer``, and the truth lies between ``inside`` and ``outer``. The
-    sketches may be live state and must not be changed.
-    """
-
-    def __init__(
-        self, group: GroupView, window: Window, now: int, new_sketch: Callable[[], SketchT]
-    ) -> None:
-        self.window = window
-        self.now = now
-        self.inside_count = 0
-        """Exactly how many updates ``inside`` has had."""
-        self._new_sketch = new_sketch
-        self._inside: list[SketchT] = []
-        self._edge: list[Pane] = []
-        self._overflow: list[Pane] = []
-        self._start, self._end = (
-            (NEVER, FOREVER) if window.length == FOREVER else (now - window.length, now)
+    def _view(
+        self, labels: tuple[str, ...], totals: list[tuple[int, ...]], parts: list[Part]
+    ) -> GroupView:
+        live = [part.summary.expire(self._floor, part.position) for part in parts if part.own]
+        return GroupView(
+            self._named(labels), reduce(add_totals, totals), parts, not labels or any(live)
         )
-        for part in group.parts:
-            self._sort(part)
-
-    def _sort(self, part: Part) -> None:
-        ring, start, end = part.timeline.rings[self.window.length], self._start, self._end
-        if not part.own:
-            latest = min(end, part.doubtful_until)
-            for _, pane in sorted(ring.panes.items()):
-                if pane.newest > start and pane.oldest <= latest:
-                    self._overflow.append(pane)
-            return
-        sure_after = max(start, part.doubtful_until)
-        for pane in ring.condensed(sure_after, end):
-            if pane.is_within(sure_after, end):
-                self._inside.append(pane.sketch)
-                self.inside_count += pane.count
-            elif pane.newest > start and pane.oldest <= end:
-                self._edge.append(pane)
 
     @cached_property
-    def inside(self) -> SketchT:
-        """Records that are surely the group's and in the window."""
-        return self._merge(self._inside)
+    def _floor(self) -> int:
+        return min(state.floor for state in self.states)
 
-    @cached_property
-    def own(self) -> SketchT:
-        """``inside``, and the group's panes that lie across an edge of the window."""
-        return self._merge([*_sketches(self._edge), self.inside])
-
-    @cached_property
-    def outer(self) -> SketchT:
-        """``own``, and the panes of ``__other__`` that may hold some of the group's records."""
-        return self._merge([*_sketches(self._overflow), self.own])
-
-    @cached_property
-    def doubtful(self) -> SketchT:
-        """What ``outer`` has and ``inside`` has not. Any subset of it may belong to the truth."""
-        return self._merge([*_sketches(self._edge), *_sketches(self._overflow)])
-
-    @property
-    def own_count(self) -> int:
-        return self.inside_count + sum(pane.count for pane in self._edge)
-
-    @property
-    def doubtful_count(self) -> int:
-        return sum(pane.count for pane in self._edge + self._overflow)
-
-    @cached_property
-    def share(self) -> float:
-        """How much of what ``own`` adds to ``inside`` is in the window, if traffic was even."""
-        expected = sum(
-            pane.count
-            * (min(pane.newest, self._end) - max(pane.oldest - 1, self._start))
-            / (pane.newest - pane.oldest + 1)
-            for pane in self._edge
-        )
-        return expected / (self.own_count - self.inside_count) if self._edge else 0.0
-
-    def growing(self, measure: Callable[[SketchT], Estimate]) -> Estimate:
-        """The window's value of a quantity that no further record can lessen."""
-        inside = measure(self.inside)
-        own = measure(self.own) if self._edge else inside
-        upper = max((measure(self.outer) if self._overflow else own).upper, inside.lower)
-        value = inside.value + self.share * (own.value - inside.value)
-        return Estimate(min(max(value, inside.lower), upper), inside.lower, upper)
-
-    def _merge(self, sketches: list[SketchT]) -> SketchT:
-        return merged(sketches) if sketches else self._new_sketch()
+    def _named(self, labels: tuple[str, ...]) -> dict[str, str]:
+        return dict(zip(self._label_names, labels, strict=True))
 
 
-def _sketches(panes: list[Pane]) -> Iterator[Any]:
-    return (pane.sketch for pane in panes)
+def _has_rest(state: MonitorState) -> bool:
+    groups, rest = state.groups, state.groups[0]
+    summarized = rest.summary is not None and groups.overflowed_at > NEVER
+    return rest.newest > NEVER or any(rest.totals) or bool(groups.former) or summarized

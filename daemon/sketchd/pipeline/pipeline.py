@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -12,19 +12,20 @@ import structlog
 
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import BatchContext, Parcel, select
-from sketchd.monitors.offsets import FOREVER, NEVER, TimeRange, Uncounted
+from sketchd.monitors.feed import BatchContext, Feed, Parcel, select
+from sketchd.monitors.offsets import FOREVER, NEVER, OffsetTracker, TimeRange, Uncounted
 from sketchd.monitors.shard import Shard, StreamState, Subscription
 from sketchd.monitors.state import MonitorState
+from sketchd.pipeline.edits import conform, forget_expired, present
 from sketchd.pipeline.plan import Plan
 from sketchd.pipeline.rejections import RejectionLog, Throttle
 from sketchd.records.records import Records
 from sketchd.records.rejections import REASONS
-from sketchd.settings import MINUTE
+from sketchd.settings import SECOND
 
 log = structlog.get_logger()
 
-_UNDO_TIME = 10 * MINUTE
+_TIDY_INTERVAL = 5 * SECOND
 
 
 def wall_time() -> int:
@@ -39,7 +40,7 @@ class Pipeline:
         self.outbox: deque[Parcel] = deque()
         self.rejections = RejectionLog()
         self.faults = Throttle()
-        self._retired: dict[tuple[int, str], tuple[MonitorState, int]] = {}
+        self._tidied_at = NEVER
 
     def count(self, stream: str, batch: RawBatch, ends: Mapping[Partition, int]) -> None:
         """Give each monitor of a stream the part of a batch that it has not had."""
@@ -64,46 +65,59 @@ class Pipeline:
 
         newest = max((time_range.newest for time_range in time_ranges.values()), default=NEVER)
         for name, monitor in self.plan.monitors.items():
-            state = shard.monitors[name]
-            for side, (source, tracker) in enumerate(
-                zip(monitor.inputs, state.trackers, strict=True)
-            ):
+            state, now = shard.monitors[name], self.now(monitor, [shard], wall, newest)
+            for side, source in enumerate(monitor.inputs):
                 if source.stream != stream:
                     continue
-                uncounted = (
-                    whole
-                    if tracker.cursors == front
-                    else tracker.uncounted(batch, time_ranges, ends)
-                )
-                if uncounted.size:
-                    clock = state.clock(self.now(monitor, [shard], wall, newest), uncounted.size)
-                    context = BatchContext(
-                        records, side, clock, tracker, uncounted, state.skipped, []
-                    )
-                    self._offer(monitor, state, context)
-                for span in uncounted.spans:
-                    if span.lost:
-                        state.skipped[span.lost] += span.end - span.start
-                tracker.advance(uncounted)
+                tracker = state.trackers[side]
+                for each in (*(refill[side] for refill in state.refills), tracker):
+                    if each.quiet_until:
+                        old = each.uncounted(batch, time_ranges, ends, each.quiet_until)
+                        self._offer(state, records, side, each, old, now, is_new=False)
+                at_front = tracker.cursors == front
+                new = whole if at_front else tracker.uncounted(batch, time_ranges, ends)
+                self._offer(state, records, side, tracker, new, now, is_new=True)
+            state.finish_refills()
         shard.changes += 1
 
-    def _offer(self, monitor: Monitor[Any], state: MonitorState, context: BatchContext) -> None:
-        now, by = context.clock.now, [*monitor.settings.group_labels.values()]
-        try:
-            feed = select(context, monitor.inputs[context.side], by, self.plan.filters)
-            if (horizon := monitor.horizon(now)) is not None:
-                # On the event clock, what is too old depends on the order of reading.
-                reason = "too_old" if self.plan.config.clock == "wall" else None
-                feed = feed.skip(feed.times <= horizon, reason)
-            if len(feed) and len(feed := monitor.prepare(feed, state.shared)):
-                for group, cell in state.groups.split(feed, monitor.edges):
-                    monitor.update(group, cell)
-            self.outbox.extend(context.outbox)
-        except Exception:
-            # A fault in one monitor must not stop the others, nor come back at every restart.
-            state.skipped["internal_error"] += context.uncounted.size
-            if self.faults.admit(monitor.name, self.wall()):
-                log.exception("a monitor failed on a batch", monitor=monitor.name)
+    def _offer(
+        self,
+        state: MonitorState,
+        records: Records,
+        side: int,
+        tracker: OffsetTracker,
+        uncounted: Uncounted,
+        now: int,
+        is_new: bool,
+    ) -> None:
+        skipped = state.skipped if is_new else Counter()
+        if uncounted.size:
+            clock = state.clock(now, uncounted.size)
+            context = BatchContext(records, side, clock, tracker, uncounted, skipped, [])
+            try:
+                state.add(self._feed(state.monitor, context, is_new), is_new)
+                self.outbox.extend(context.outbox)
+            except Exception:
+                # A fault in one monitor must not stop the others, nor come back at every restart.
+                state.skipped["internal_error"] += uncounted.size
+                if self.faults.admit(state.monitor.name, self.wall()):
+                    log.exception("a monitor failed on a batch", monitor=state.monitor.name)
+        for span in uncounted.spans:
+            if span.lost and tracker.refill is None:
+                state.skipped[span.lost] += span.end - span.start
+        tracker.advance(uncounted)
+
+    def _feed(self, monitor: Monitor[Any], context: BatchContext, is_new: bool) -> Feed:
+        by = [*monitor.settings.group_labels.values()]
+        feed = select(context, monitor.inputs[context.side], by, self.plan.filters)
+        if refill := context.tracker.refill:
+            return feed.skip((feed.times < refill.start) | (feed.times >= refill.end), None)
+        # On the event clock, what is too old depends on the order of reading.
+        if is_new and len(feed) and self.plan.config.clock == "wall":
+            horizon = monitor.horizon(context.clock.now)
+            if horizon > NEVER and feed.times.min() < horizon:
+                feed.skip(feed.times < horizon, "too_old")  # only to count them
+        return feed
 
     def _tally(
         self, stream: str, totals: StreamState, records: Records, uncounted: Uncounted, wall: int
@@ -131,11 +145,7 @@ class Pipeline:
         self, monitor: Monitor[Any], shards: Iterable[Shard], wall: int, arriving: int = NEVER
     ) -> int:
         """Where a monitor's windows end."""
-        if self.plan.config.clock == "wall":
-            return wall
-        streams = {source.stream for source in monitor.inputs}
-        trackers = [shard.streams[stream].tracker for shard in shards for stream in streams]
-        return max([arriving, *(tracker.newest for tracker in trackers)])
+        return present(self.plan, monitor, shards, wall, arriving)
 
     def subscriptions(self) -> Iterator[tuple[Shard, Subscription]]:
         for shard in self.shards.values():
@@ -144,47 +154,35 @@ class Pipeline:
 
     def adopt(self, shard: Shard) -> None:
         """Take charge of a new or restored shard, which must catch up before it is served."""
+        conform(shard, self.plan, self.wall())
         self.shards[shard.number] = shard
-        self._conform(shard)
         for subscription in shard.subscriptions(self.plan.installed):
             subscription.tracker.goal = None
 
     def replan(self, plan: Plan) -> None:
         self.plan = plan
         for shard in self.shards.values():
-            self._conform(shard)
-
-    def _conform(self, shard: Shard) -> None:
-        """Keep the state of monitors that store what they did, and start the others afresh.
-
-        What an edit removes is held for a while, so that undoing the edit loses nothing.
-        """
-        before, retired = shard.monitors, self._retired
-        shard.streams = {
-            name: shard.streams.get(name) or StreamState() for name in self.plan.topics
-        }
-        shard.monitors = {}
-        for name, (monitor, fingerprint) in self.plan.installed.items():
-            key = shard.number, name
-            if name in before and before[name].fingerprint == fingerprint:
-                state = before.pop(name)
-            elif key in retired and retired[key][0].fingerprint == fingerprint:
-                state, _ = retired.pop(key)
-                for tracker in state.trackers:
-                    tracker.goal = None
-            else:
-                state = MonitorState(monitor, fingerprint)
-            shard.monitors[name] = state
-        for name, state in before.items():
-            # The earliest is kept: a file that is written slowly passes through several versions.
-            retired.setdefault((shard.number, name), (state, self.wall() + _UNDO_TIME))
-        shard.changes += 1
+            conform(shard, plan, self.wall())
 
     def observe(self, ends: Mapping[Partition, int], time: int) -> None:
         """Note where the partitions ended at a wall time."""
         for _, subscription in self.subscriptions():
             subscription.tracker.observe(ends, time)
-        self._retired = {key: each for key, each in self._retired.items() if each[1] > time}
+        if not 0 <= self.wall() - self._tidied_at < _TIDY_INTERVAL:
+            self.tidy()
+
+    def tidy(self) -> None:
+        """Let the state age, whether or not records come."""
+        self._tidied_at = wall = self.wall()
+        for shard in self.shards.values():
+            forget_expired(shard, wall)
+            for name, state in shard.monitors.items():
+                shard.changes += state.finish_refills()
+                try:
+                    state.tidy(self.now(state.monitor, [shard], wall), wall)
+                except Exception:
+                    if self.faults.admit(name, wall):
+                        log.exception("a monitor failed to tidy its state", monitor=name)
 
 
 def _time_ranges(records: Records) -> dict[Partition, TimeRange]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ from sketchd.monitors.catalogue import create
 from sketchd.monitors.settings import MonitorSettings
 from sketchd.monitors.shard import Installed
 from sketchd.pipeline.cautions import log_cautions
+from sketchd.pipeline.identity import install
 from sketchd.records.decoder import Decoder
 from sketchd.settings import SettingError
 
@@ -41,7 +40,7 @@ class Plan:
             try:
                 monitor = self._kept(name, settings, previous)
                 monitor = monitor or create(name, settings, config.context(settings))
-                self.installed[name] = Installed(monitor, self._fingerprint(monitor))
+                self.installed[name] = install(monitor, config)
             except (UsageError, SettingError) as error:
                 faults.append(f"monitors.{name}: {error}")
         if faults:
@@ -78,16 +77,3 @@ class Plan:
             if previous.paths(stream) == paths:
                 return previous.decoders[stream]
         return Decoder(stream, settings, sorted(paths))
-
-    def _fingerprint(self, monitor: Monitor[Any]) -> str:
-        """A digest of all that decides what a monitor stores. Checkpoints depend on its form."""
-        by = monitor.settings.group_labels.values()
-        inputs = []
-        for source in monitor.inputs:
-            stream, paths = self.config.streams[source.stream], sorted(source.paths.union(by))
-            for path in paths:
-                stream.check_path(path)
-            topics = sorted(self.topics[source.stream])
-            inputs.append([*source.identity(), topics, stream.identity(paths)])
-        facts = [monitor.settings.stored(), inputs, self.config.clock]
-        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,7 +1,7 @@
 """Turning the shards' state into a snapshot."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import structlog
@@ -11,17 +11,15 @@ from sketchd.metrics import health
 from sketchd.metrics.series import Sample
 from sketchd.metrics.snapshot import MonitorReport, Snapshot
 from sketchd.monitors.base import Monitor
-from sketchd.monitors.offsets import FOREVER, NEVER, Cursor
+from sketchd.monitors.offsets import FOREVER, NEVER
 from sketchd.monitors.views import MonitorView
+from sketchd.monitors.windows import Span
+from sketchd.pipeline.coverage import coverage, span_read, unseen_updates
 from sketchd.pipeline.pipeline import Pipeline
 from sketchd.pipeline.served_state import ServedState
 from sketchd.records.rejections import FILTERED
-from sketchd.settings import SECOND
 
 log = structlog.get_logger()
-
-_FRESH = 10 * SECOND
-"""A partition that was read to its end this recently is taken to be so still."""
 
 
 def report(
@@ -40,26 +38,26 @@ def report(
         now = pipeline.now(monitor, shards, wall)
         view = MonitorView(states, [*monitor.settings.group_labels], now)
         try:
-            reports.append(_monitor_report(monitor, view, name in served.monitors, details))
+            unseen = unseen_updates(pipeline.plan.config, monitor, served)
+            ready = name in served.monitors
+            reports.append(_monitor_report(monitor, view, ready, details, unseen))
         except Exception:
             # One monitor's fault must not lose the scrape.
             reports.append(_monitor_report(monitor, view, ready=False, details=False))
             if pipeline.faults.admit(name, wall):
                 log.exception("a monitor failed to report", monitor=name)
         samples += _monitor_health(monitor, view, reports[-1].ready)
-        samples += _coverage(monitor, now, served)
+        samples += _coverage(monitor, view, span_read(monitor, now, served))
     samples += _stream_totals(pipeline, served) if served.serving else ()
     samples += (*_lags(pipeline), *served.health)
     return Snapshot(wall, reports, samples, tuple(pipeline.rejections.latest))
 
 
 def _monitor_report(
-    monitor: Monitor[Any], view: MonitorView, ready: bool, details: bool
+    monitor: Monitor[Any], view: MonitorView, ready: bool, details: bool, unseen: float = 0
 ) -> MonitorReport:
-    settings, labels = monitor.settings, {"monitor": monitor.name}
-    samples = [sample.under(labels) for sample in monitor.samples(view)] if ready else []
-    if not getattr(settings, "bounds", True):
-        samples = [Sample(sample.family, sample.labels, sample.value) for sample in samples]
+    settings = monitor.settings
+    samples = published(monitor, monitor.samples(view), unseen) if ready else []
     return MonitorReport(
         monitor.name,
         settings.type,
@@ -72,15 +70,27 @@ def _monitor_report(
     )
 
 
+def published(monitor: Monitor[Any], samples: Iterable[Sample], unseen: float) -> list[Sample]:
+    """Under the monitor's name, with bounds as its settings and ``unseen`` updates require."""
+    labels = {"monitor": monitor.name}
+    if not getattr(monitor.settings, "bounds", True):
+        return [Sample(each.family, {**labels, **each.labels}, each.value) for each in samples]
+    if unseen:
+        samples = (monitor.allowing_for(each, unseen) if each.bounds else each for each in samples)
+    return [sample.under(labels) for sample in samples]
+
+
 def _monitor_health(monitor: Monitor[Any], view: MonitorView, ready: bool) -> Iterator[Sample]:
     name, states = monitor.name, view.states
     yield health.MONITOR_INFO.sample(1, monitor=name, kind=monitor.settings.type)
     yield health.MONITOR_READY.sample(ready, monitor=name)
-    keys = {group.key for state in states for group in state.groups.all[1:]}
+    keys = {key for state in states for key in state.groups.keys[1:].tolist()}
     yield health.GROUPS.sample(len(keys), monitor=name)
     if monitor.settings.group_labels:
-        rests = [(state.groups.rest, state.clock(view.now)) for state in states]
-        overflowing = any(rest.newest > NEVER and rest.is_live(clock) for rest, clock in rests)
+        overflowing = len(keys) > monitor.demand.groups or any(
+            state.groups.unlisted_newest >= max(state.live_from(view.now), NEVER + 1)
+            for state in states
+        )
         yield health.GROUPS_OVERFLOWING.sample(overflowing, monitor=name)
     if ready:
         skipped = sum((state.skipped for state in states), Counter[str]())
@@ -88,31 +98,17 @@ def _monitor_health(monitor: Monitor[Any], view: MonitorView, ready: bool) -> It
             yield health.SKIPPED.sample(count, monitor=name, reason=reason)
 
 
-def _coverage(monitor: Monitor[Any], now: int, served: ServedState) -> Iterator[Sample]:
-    states = [(shard.monitors.get(monitor.name), time) for shard, time in served.shards]
-    trackers = [(tracker, time) for state, time in states if state for tracker in state.trackers]
-    since = max((tracker.since for tracker, _ in trackers), default=now)
-    reached = [
-        _read_through(cursor, now, served.time, time)
-        for tracker, time in trackers
-        for cursor in tracker.cursors.values()
-    ]
-    through = min(reached, default=now)
-    unplaced = any(tracker.goal is None and not tracker.cursors for tracker, _ in trackers)
-    if unplaced or len(trackers) < monitor.context.shards * len(monitor.inputs):
-        through = NEVER
+def _coverage(monitor: Monitor[Any], view: MonitorView, read: Span) -> Iterator[Sample]:
     for window in monitor.settings.all_windows:
-        if not window.in_records and window.length != FOREVER:
-            read = min(through, now) - max(since, now - window.length)
-            share = max(read, 0) / window.length
-            yield health.COVERAGE.sample(share, monitor=monitor.name, window=window.label)
-
-
-def _read_through(cursor: Cursor, now: int, wall: int, current_at: int) -> int:
-    """Of a peer's shard, nothing is known after the time of its checkpoint."""
-    if cursor.offset >= cursor.end and cursor.drained > current_at - _FRESH:
-        return current_at if now == wall else now
-    return min(max(cursor.newest, cursor.drained), current_at) if now == wall else cursor.newest
+        if window.in_records and view.states and view.states[0].summarized_from:
+            state = view.states[0]
+            share = min((state.trackers[0].position - state.summarized_from) / window.length, 1)
+        elif window.in_records or window.length == FOREVER:
+            continue
+        else:
+            span = window.span(view.now, monitor.calendar)
+            share = coverage(span, read) if view.can_answer(window.length, span) else 0
+        yield health.COVERAGE.sample(share, monitor=monitor.name, window=window.label)
 
 
 def _stream_totals(pipeline: Pipeline, served: ServedState) -> Iterator[Sample]:

@@ -30,6 +30,8 @@ class ServedState(NamedTuple):
         wall, plan = pipeline.wall(), pipeline.plan
         streams, monitors = {*plan.topics}, {*plan.monitors}
         for _, (stream, tracker, monitor) in pipeline.subscriptions():
+            if tracker.refill:
+                continue  # only the windows that wait for it are withheld
             if monitor and not tracker.caught_up:
                 monitors.discard(monitor.name)
             elif not tracker.caught_up:

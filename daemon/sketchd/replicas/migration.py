@@ -14,6 +14,7 @@ from sketchd.config.model import Config
 from sketchd.errors import SketchdError, UsageError
 from sketchd.kafka.cluster import Cluster
 from sketchd.monitors.shard import Installed, Shard
+from sketchd.pipeline.edits import take_renamed
 from sketchd.pipeline.plan import Plan
 from sketchd.replicas.manifest import Copy, Manifest
 from sketchd.replicas.reshard import reshard
@@ -37,6 +38,8 @@ async def migrate(old: Config, new: Plan) -> list[str]:
     if len(saved) < source.shards:
         what = "a checkpoint of every shard" if saved else "any checkpoint"
         raise SketchdError(f"{place_of(source)} does not hold {what}. Nothing was changed.")
+    for shard, _ in saved:
+        take_renamed(shard, new.installed)
     shards = reshard([shard for shard, _ in saved], target.shards, new.installed)
     time = min(time for _, time in saved)
     if target.topic is None:

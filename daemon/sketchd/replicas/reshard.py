@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sketchd.errors import SketchdError
-from sketchd.monitors.offsets import OffsetTracker
+from sketchd.monitors.offsets import NEVER, OffsetTracker, Parked
 from sketchd.monitors.shard import Installed, Shard, StreamState
 from sketchd.monitors.state import MonitorState
 
@@ -17,6 +17,8 @@ from sketchd.monitors.state import MonitorState
 def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]) -> list[Shard]:
     """The old shards are used up. Raises SketchdError if they disagree on what is counted."""
     first = old[0]
+    if any(state.refills for shard in old for state in shard.monitors.values()):
+        raise _disagreement("a window that was still being filled")
     for shard in old:
         uneven = shard.streams.keys() ^ first.streams.keys()
         if uneven := uneven | (shard.monitors.keys() ^ first.monitors.keys()):
@@ -25,7 +27,7 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
     new = [replace(shard, count=count) for shard in old[:count]]
     for number in range(len(old), count):
         streams = {name: StreamState() for name in first.streams}
-        monitors = {name: MonitorState(*installed[name]) for name in first.monitors}
+        monitors = {name: _blank_like(state) for name, state in first.monitors.items()}
         new.append(Shard(number, count, streams, monitors))
     for shard in old[count:]:
         heir = new[shard.number % count]
@@ -36,6 +38,13 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
     for shard in new:
         for tracker, whole in zip(_trackers(shard), gathered, strict=True):
             tracker.cursors = {each: at for each, at in whole.cursors.items() if shard.holds(each)}
+            tracker.quiet_until = {p: at for p, at in whole.quiet_until.items() if shard.holds(p)}
+            tracker.parked = {
+                topic: Parked(
+                    identity, {n: at for n, at in cursors.items() if n % count == shard.number}
+                )
+                for topic, (identity, cursors) in whole.parked.items()
+            }
             tracker.pattern = whole.pattern
             tracker.topic_ids, tracker.since, tracker.goal = (
                 dict(whole.topic_ids),
@@ -43,6 +52,14 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
                 None,
             )
     return new
+
+
+def _blank_like(model: MonitorState) -> MonitorState:
+    state = MonitorState(model.monitor, model.fingerprint)
+    state.demands = model.demands
+    state.arrange(model.monitor, NEVER)
+    state.floor = model.floor
+    return state
 
 
 def _trackers(shard: Shard) -> list[OffsetTracker]:

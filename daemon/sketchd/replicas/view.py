@@ -62,6 +62,12 @@ class _Part(NamedTuple):
         )
 
 
+def _reuse_merges(part: _Part, earlier: _Part | None) -> None:
+    new, old = (getattr(each and each.state, "timeline", None) for each in (part, earlier))
+    if new and old and new is not old:
+        new.reuse_merges(old)
+
+
 class View:
     def __init__(self, pipeline: Pipeline) -> None:
         self.floor: Mark | None = None
@@ -85,6 +91,7 @@ class View:
         held = self._parts[shard.number] = {key: before[key] for key in before.keys() & wanted}
         for key in offered.keys() & wanted:
             if key not in held or offered[key].follows(held[key]):
+                _reuse_merges(offered[key], held.get(key))
                 held[key] = offered[key]
         self._kept_up[shard.number] = offered.keys() & wanted
         self._released &= wanted

@@ -5,13 +5,14 @@ import statistics
 import subprocess
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from sketchd.audit.answers import ANSWERS
 from sketchd.audit.verdict import allowed_misses
 from sketchd.cli.audit import Output, audit
 from sketchd.errors import SketchdError
-from streamsketch import Estimate, UltraLogLog
+from sketchd.sketch_internals import DistinctBank
 from tests.support.catalogue import CASES, RECORDS, configuration
 from tests.support.daemon import SKETCHD, sketchd
 
@@ -84,7 +85,7 @@ monitors:
 
 
 def test_a_sketch_whose_bounds_lie_fails_the_audit(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(UltraLogLog, "estimate", lambda *_: Estimate(5, 4, 6))
+    monkeypatch.setattr(DistinctBank, "estimates", lambda *_: np.array([[5.0], [4.0], [6.0]]))
     config, file = write(tmp_path, USERS)
     with pytest.raises(SketchdError, match="more often than their confidence allows: users") as end:
         audit(config, [str(file)])

@@ -20,6 +20,10 @@ def fingerprint(yaml):
         ("k: 10", "k: 3"),
         ("k: 10", "min_share: 0.1, description: text, bounds: false"),
         ("k: 10", "error: 0.001, panes: 12, max_groups: 100, stream: events"),
+        ("k: 10", "panes: 6, max_groups: 7, history: 3d"),
+        ("[5m, 1h]", "[today]"),
+        ("time: ts", "time: ts, topics: [other]"),
+        ("monitors:", "timezone: Asia/Tokyo\nmonitors:"),
         ("[a, b]", "[b, a]"),
         ("[a, b]", "{second: a, first: b}"),
         ("[5m, 1h]", "[60m, 300s]"),
@@ -42,29 +46,15 @@ def test_an_edit_that_stores_the_same_keeps_the_fingerprint(old, new):
         ("field: path", "field: url"),
         ("k: 10", "error: 0.01"),
         ("k: 10", "weight: bytes"),
-        ("k: 10", "panes: 6"),
         ("[a, b]", "[a]"),
-        ("[5m, 1h]", "[5m]"),
         ("gt: 2", "gte: 2"),
         ("url_path", "url_host"),
         ("time: ts", "time: at"),
-        ("time: ts", "time: ts, topics: [other]"),
         ("monitors:", "clock: event\nmonitors:"),
     ],
 )
 def test_an_edit_that_stores_something_else_changes_the_fingerprint(old, new):
     assert fingerprint(BASE.replace(old, new)) != fingerprint(BASE)
-
-
-def test_a_removed_monitor_can_be_put_back_for_ten_minutes():
-    both = "monitors: {a: {type: count}, b: {type: count}}"
-    run = Run(both).feed([{}] * 3)
-    for absence, total in ((9 * 60_000, 3), (11 * 60_000, 0)):
-        run.pipeline.replan(plan_of("monitors: {a: {type: count}}"))
-        run.now += absence
-        run.pipeline.observe({}, run.now)
-        run.pipeline.replan(plan_of(both))
-        assert run.value("sketchd_events_total", monitor="b") == total
 
 
 def test_a_file_that_is_valid_at_several_lengths_while_it_is_written_loses_nothing():
@@ -91,7 +81,7 @@ def test_a_key_list_is_read_again_only_if_it_has_changed(tmp_path):
 
 def test_a_monitor_that_fails_is_counted_and_spares_the_others(monkeypatch):
     run = Run("monitors: {broken: {type: count}, sound: {type: count}}")
-    for method in ("update", "group_samples"):
+    for method in ("counts", "samples"):
         monkeypatch.setattr(run.pipeline.plan.monitors["broken"], method, lambda *_: 1 / 0)
     broken, sound = run.feed([{}] * 3).offline.report().monitors
     assert run.pipeline.shards[0].monitors["broken"].skipped == {"internal_error": 3}

@@ -65,7 +65,7 @@ def test_what_retention_took_is_counted_and_shortens_the_coverage():
     pipeline.observe({FIRST: 9}, NOW)
     found = values(pipeline)
     assert (found["sketchd_offsets_lost_total"], found["sketchd_records_total"]) == (7, 2)
-    assert found["sketchd_window_coverage_ratio"] == 0.5
+    assert found["sketchd_window_coverage_ratio"] == 1_800_001 / 3_600_000
 
 
 def test_a_topic_that_vanishes_keeps_its_place_and_one_that_is_re_created_starts_again():

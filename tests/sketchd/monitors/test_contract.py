@@ -46,7 +46,7 @@ def test_a_restart_changes_no_answer_then_or_later(name):
 def test_a_checkpoint_under_way_is_not_changed_by_further_records(name):
     run = fed(Run(configuration(name)), RECORDS[:550])
     shard = run.pipeline.shards[0]
-    before, frozen = stored(shard), shard.copy(run.pipeline.plan.installed)
+    before, frozen = stored(shard), shard.copy()
     answers(fed(run, RECORDS[550:]))
     assert stored(frozen) == before != stored(shard)
 

@@ -48,7 +48,7 @@ def test_bounds_hold_through_overflow_shards_and_very_late_records(keys):
         ]
         seen += records
         samples = run.feed(records, partition=step % 3).samples("sketchd_window_events")
-        listed = {each.labels["site"] for each in run.samples("sketchd_events_total")}
+        listed = {each.labels["site"] for each in samples}
         assert samples and "__other__" in listed
         for sample in samples:
             site, length = sample.labels["site"], WINDOWS[sample.labels["window"]]
@@ -105,7 +105,6 @@ def test_unusable_weights_are_skipped_and_huge_ones_survive_a_restart():
         (count("algorithm: morris, weight: amount"), "cannot sum"),
         (count("algorithm: morris, windows: [5 records]"), "no windows of records"),
         (count("windows: [5 records]") + SHARDS, "use a duration, or one shard"),
-        (count("panes: 6"), "dgim has no panes"),
         (count("algorithm: morris, lateness: 5m"), "morris has no lateness"),
     ],
 )
@@ -116,7 +115,7 @@ def test_what_cannot_be_counted_is_refused_with_the_fix(yaml, message):
 
 def test_morris_says_when_the_error_is_out_of_reach():
     def guarantee(error):
-        plan = plan_of(count(f"algorithm: morris, error: {error}"))
+        plan = plan_of(count(f"algorithm: morris, windows: all, error: {error}"))
         return plan.installed["events"].monitor.guarantee()
 
     assert guarantee(0.2) == "±20% at 99% confidence"

@@ -47,10 +47,13 @@ def test_real_user_agents_are_within_the_bounds(algorithm, sample_data):
 @pytest.mark.parametrize(
     ("keys", "ending"),
     [
-        ("algorithm: bjkst", "±2% at 99% confidence"),
-        ("algorithm: flajolet_martin, error: 0.5", "±50% at 99% confidence"),
+        ("algorithm: bjkst", "% at 99% confidence, of which the window's edge is 3.4%"),
+        ("algorithm: flajolet_martin, error: 0.5, windows: all", "% at 99% confidence"),
         ("algorithm: flajolet_martin", "flajolet_martin cannot reach the 2% asked"),
-        ("algorithm: ams", "a factor of 3 at 99% confidence; ams cannot reach the 2% asked"),
+        (
+            "algorithm: ams, windows: today",
+            "a factor of 3 at 99% confidence; ams cannot reach the 2% asked",
+        ),
         ("algorithm: min_hash, error: 0.001", "min_hash cannot reach the 0.1% asked"),
         ("error: 0.00001", "ultraloglog cannot reach the 0.001% asked"),
     ],

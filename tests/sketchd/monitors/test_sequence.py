@@ -53,7 +53,7 @@ def test_a_gap_is_no_fault_until_in_flight_ids_have_overtaken_it():
 
 def test_each_group_is_a_run_of_its_own_and_overflow_gets_no_verdict():
     run = start("by: [till], max_groups: 2", shards=2)
-    run.feed(ids([1, 2], till="a") + ids([1, 3], till="b") + ids([1, 2], till="c"))
+    run.feed(ids([1, 2, 3], till="a") + ids([1, 3, 4], till="b") + ids([1, 2], till="c"))
     run.feed(ids([0, 3], till="c"), partition=1)
 
     found = {each.labels["till"]: each.value for each in run.samples("sketchd_sequence_complete")}

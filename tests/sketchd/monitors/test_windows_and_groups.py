@@ -22,7 +22,9 @@ def check_bounds(run, records):
     samples = [sample for sample in run.snapshot().samples() if sample.bounds]
     for sample in samples:
         labels = sample.labels
-        listed = {each.labels["group"] for each in samples if each.family == sample.family}
+        # A listed group may have no leader. Too old records rank the groups of a count alone.
+        alike = "events" if labels["monitor"] == "events" else "users"
+        listed = {each.labels["group"] for each in samples if each.labels["monitor"] == alike}
         users = [
             str(record["user"])
             for record in records
@@ -97,8 +99,11 @@ def test_steady_traffic_draws_no_sawtooth_and_windows_drain_when_it_stops():
 def test_an_idle_group_keeps_its_counter_until_a_newcomer_needs_its_slot():
     run = Run("monitors: {events: {type: count, by: [group], max_groups: 2, windows: [1m]}}")
 
-    def totals():
-        return {each.labels["group"]: each.value for each in run.samples("sketchd_events_total")}
+    def totals(finished=False):
+        samples = run.snapshot(finished).samples()
+        return {
+            e.labels["group"]: e.value for e in samples if e.family.name == "sketchd_events_total"
+        }
 
     run.feed([{"group": "rare"}, {"group": "busy"}, {"group": "refused"}])
     assert run.value("sketchd_groups_overflowing") == 1
@@ -109,6 +114,7 @@ def test_an_idle_group_keeps_its_counter_until_a_newcomer_needs_its_slot():
     assert run.value("sketchd_groups_overflowing") == 0
     run.feed([{"group": "new"}])
     assert totals() == {"new": 1, "busy": 2, "__other__": 1}
+    assert totals(finished=True) == {"new": 1, "busy": 2, "__other__": 2}
 
 
 def test_awkward_group_values_make_distinct_short_labels():

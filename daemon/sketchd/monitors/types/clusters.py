@@ -11,7 +11,7 @@ from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Number, Operand
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.settings import KeyFields, PaneSettings
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import WindowView
 from sketchd.settings import SettingError
 from sketchd.sketch_internals import MAX_CENTRES, MAX_DIMENSIONS, Metric, coordinate_limits
 from streamsketch import KCenter
@@ -45,6 +45,7 @@ class ClustersSettings(PaneSettings):
 class Clusters(PaneMonitor[ClustersSettings, KCenter]):
     SETTINGS = ClustersSettings
     FAMILIES = (RADIUS, CLUSTERS)
+    LOSES_BY_MERGING = True
 
     def operands(self) -> tuple[Operand, ...]:
         fields = self.settings.fields

@@ -2,19 +2,24 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.accuracy import relative_guarantee
 from sketchd.monitors.inputs import Key, Operand
-from sketchd.monitors.pane_monitor import PaneMonitor
+from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
 from sketchd.monitors.settings import BoundedSettings, Confidence, KeyFields, PaneSettings, Share
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import Selection, WindowView, row_samples
+from sketchd.sketch_internals import Bank, DistinctBank
 from streamsketch import AMS, BJKST, FlajoletMartin, HyperLogLog, KMinValues, UltraLogLog
 
 DISTINCT = Family(
     "sketchd_distinct", "Distinct values in the window.", ("monitor", "window"), bounded=True
 )
+
+_TRIFLE = 0.01
 
 Distincts = UltraLogLog | HyperLogLog | BJKST | FlajoletMartin | AMS | KMinValues
 
@@ -45,6 +50,7 @@ class DistinctSettings(PaneSettings, BoundedSettings):
 class Distinct(PaneMonitor[DistinctSettings, Distincts]):
     SETTINGS = DistinctSettings
     FAMILIES = (DISTINCT,)
+    ONLY_GROWS = True
 
     def operands(self) -> tuple[Operand, ...]:
         return (Key(self.settings.field),)
@@ -56,14 +62,48 @@ class Distinct(PaneMonitor[DistinctSettings, Distincts]):
     def new_sketch(self) -> Distincts:
         return self._blank.copy()
 
+    def new_bank(self) -> Bank[Any] | None:
+        compiled = isinstance(self._blank, UltraLogLog | HyperLogLog)
+        return DistinctBank(self._blank) if compiled else super().new_bank()  # type: ignore[arg-type]
+
+    @property
+    def most_growth(self) -> float:
+        return 1
+
     def window_samples(self, window: WindowView[Distincts]) -> Iterable[Sample]:
         confidence = self.settings.confidence
-        yield DISTINCT.sample(window.growing(lambda sketch: sketch.estimate(confidence)))
+        estimate = window.growing(lambda sketch: sketch.estimate(confidence), by_one=True)
+        yield DISTINCT.sample(estimate)
+
+    def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
+        if not isinstance(self.blank, DistinctBank):
+            return super().selection_samples(selection)
+        size, confidence = selection.size, self.settings.confidence
+        inside = own = selection.inside.bank.estimates(size, confidence)
+        bank = (
+            selection.own_bank() if selection.edge.counts.any() or selection.missed.any() else None
+        )
+        if bank is not None:
+            own = bank.estimates(size, confidence)
+        upper = own[2] + selection.missed
+        # The records that a group has left in __other__ may add far fewer values than that.
+        if bank is not None and len(late := np.flatnonzero(selection.missed > _TRIFLE * own[2])):
+            overflow = selection.overflow.bank.sketch(0)
+            for row in late.tolist():
+                bank.put(row, overflow)
+            upper[late] = np.minimum(upper, bank.estimates(size, confidence)[2])[late]
+        value = inside[0] + selection.shares * (own[0] - inside[0])
+        estimates = value, inside[1], np.maximum(upper, inside[1])
+        return row_samples(DISTINCT, self.rows(selection), estimates)
 
     def guarantee(self) -> str:
         settings = self.settings
         reached = self._blank.relative_error(settings.confidence)
-        return relative_guarantee(settings.algorithm, settings.error, reached, settings.confidence)
+        # At worst every value on the edge is new, and the bounds are that much further apart.
+        error = reached + self.edge * (1 + reached)
+        return relative_guarantee(
+            settings.algorithm, settings.error, reached, settings.confidence, error
+        )
 
 
 def _sketch_for(algorithm: str, error: float, confidence: float) -> Distincts:

@@ -1,14 +1,13 @@
 """A clean or sampled copy of a stream, in another topic."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from sketchd.metrics.series import Family, Sample
-from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Cell, Feed, Parcel
-from sketchd.monitors.groups import Group
+from sketchd.monitors.base import Monitor, Sums
+from sketchd.monitors.feed import Feed, Parcel
 from sketchd.monitors.settings import GroupedSettings, MonitorContext
 from sketchd.monitors.views import GroupView, MonitorView
 from sketchd.records.settings import Topic
@@ -44,6 +43,7 @@ class ForwardSettings(GroupedSettings):
 class Forward(Monitor[ForwardSettings]):
     SETTINGS = ForwardSettings
     FAMILIES = (FORWARDED,)
+    COUNTERS = ("forwarded",)
 
     def prepare(self, feed: Feed, shared: Any) -> Feed:
         # `each`, or a `by` field with [*], makes several updates of a record, which is sent once.
@@ -51,11 +51,11 @@ class Forward(Monitor[ForwardSettings]):
         feed.context.outbox.append(Parcel(self.settings.topic, feed.records.batch, feed.rows))
         return feed
 
-    def update(self, group: Group, cell: Cell) -> None:
-        group.counters["forwarded"] += cell.count
+    def counts(self, feed: Feed, sums: Sums) -> Sequence[Any]:
+        return [sums(None)]
 
     def group_samples(self, group: GroupView, view: MonitorView) -> Iterable[Sample]:
-        return [FORWARDED.sample(group.counters["forwarded"])]
+        return [FORWARDED.sample(*group.totals)]
 
     def guarantee(self) -> str:
         return f"at least once, to {self.settings.topic}"

@@ -11,7 +11,7 @@ from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Key, Operand, weight
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.settings import BoundedSettings, KeyFields, PaneSettings
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import WindowView
 from sketchd.records.paths import FieldPath
 from sketchd.settings import SettingError
 from sketchd.sketch_internals import MAX_VERTICES
@@ -56,6 +56,7 @@ class MatchingSettings(PaneSettings, BoundedSettings):
 class Matching(PaneMonitor[MatchingSettings, GreedyMatching]):
     SETTINGS = MatchingSettings
     FAMILIES = (EDGES, WEIGHT)
+    LOSES_BY_MERGING = ONLY_GROWS = True
 
     def operands(self) -> tuple[Operand, ...]:
         return (Key(self.settings.left), Key(self.settings.right), *weight(self.settings.weight))

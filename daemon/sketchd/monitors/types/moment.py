@@ -9,11 +9,11 @@ from pydantic import Field
 from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.accuracy import at_confidence, percent
 from sketchd.monitors.bundle import Bundle
-from sketchd.monitors.feed import Cell
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Key, Operand
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.settings import BoundedSettings, Confidence, KeyFields, PaneSettings
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import WindowView
 from sketchd.sketch_internals import within
 from streamsketch import Estimate, SampledMoments, SignSketch
 
@@ -51,9 +51,14 @@ class MomentSettings(PaneSettings, BoundedSettings):
 class Moment(PaneMonitor[MomentSettings, Bundle]):
     SETTINGS = MomentSettings
     FAMILIES = (MOMENT, CONCENTRATION)
+    ONLY_GROWS = True
 
     def operands(self) -> tuple[Operand, ...]:
         return (Key(self.settings.field),)
+
+    @property
+    def loses_by_merging(self) -> bool:
+        return self.settings.order > 2
 
     @property
     def _confidence(self) -> float:
@@ -68,10 +73,10 @@ class Moment(PaneMonitor[MomentSettings, Bundle]):
         positions = max(_FEWEST_POSITIONS, math.ceil(10 / self.settings.error**2))
         return Bundle(signs, SampledMoments(positions))
 
-    def add(self, sketch: Bundle, cell: Cell) -> None:
-        sketch[_SIGNS].update(cell.values[0])
+    def add(self, sketch: Bundle, feed: Feed) -> None:
+        sketch[_SIGNS].update(feed.values[0])
         if self.settings.order > 2:
-            sketch[_POSITIONS].update(cell.values[0])
+            sketch[_POSITIONS].update(feed.values[0])
 
     def window_samples(self, window: WindowView[Bundle]) -> Iterable[Sample]:
         order = self.settings.order
@@ -112,4 +117,5 @@ class Moment(PaneMonitor[MomentSettings, Bundle]):
         confidence = at_confidence(settings.confidence)
         if settings.order > 2:
             return f"error is out of reach for order {settings.order}; bounds hold {confidence}"
-        return "exact" if settings.order == 1 else f"±{percent(settings.error)} {confidence}"
+        error = "exact" if settings.order == 1 else f"±{percent(settings.error)} {confidence}"
+        return self.with_edge(error)

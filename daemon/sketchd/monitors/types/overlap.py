@@ -9,12 +9,12 @@ from pydantic import Field
 from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.accuracy import at_confidence
 from sketchd.monitors.bundle import Bundle
-from sketchd.monitors.feed import Cell
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Input
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.settings import BoundedSettings, Confidence, PaneSettings
+from sketchd.monitors.timeline.selection import WindowView
 from sketchd.monitors.two_streams import TwoStreamSettings, both_inputs
-from sketchd.monitors.views import WindowView
 from sketchd.sketch_internals import within
 from streamsketch import Estimate, MinHash
 
@@ -48,8 +48,8 @@ class Overlap(PaneMonitor[OverlapSettings, Bundle]):
         empty = MinHash.for_error(self.settings.error, self.settings.confidence)
         return Bundle(empty, empty.copy())
 
-    def add(self, sketch: Bundle, cell: Cell) -> None:
-        sketch[cell.side].update(cell.values[0])
+    def add(self, sketch: Bundle, feed: Feed) -> None:
+        sketch[feed.context.side].update(feed.values[0])
 
     def window_samples(self, window: WindowView[Bundle]) -> Iterable[Sample]:
         if not window.own_count:
@@ -66,4 +66,4 @@ class Overlap(PaneMonitor[OverlapSettings, Bundle]):
         return first.jaccard(window.inside[1], confidence, (unsure[0], unsure[1]), window.share)
 
     def guarantee(self) -> str:
-        return f"±{self.settings.error:g} {at_confidence(self.settings.confidence)}"
+        return self.with_edge(f"±{self.settings.error:g} {at_confidence(self.settings.confidence)}")

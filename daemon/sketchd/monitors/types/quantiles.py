@@ -1,19 +1,20 @@
 """What are a number's median and percentiles?"""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from sketchd.metrics.series import Family, Sample
+from sketchd.metrics.series import Family
 from sketchd.monitors.accuracy import percent
 from sketchd.monitors.inputs import Number, Operand
-from sketchd.monitors.pane_monitor import PaneMonitor
+from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
 from sketchd.monitors.settings import BoundedSettings, PaneSettings
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import Selection, row_samples
 from sketchd.records.paths import FieldPath
 from sketchd.settings import as_list
-from sketchd.sketch_internals import within
+from sketchd.sketch_internals import QuantileBank
 from streamsketch import DDSketch
 
 QUANTILE = Family(
@@ -56,20 +57,23 @@ class Quantiles(PaneMonitor[QuantilesSettings, DDSketch]):
     def operands(self) -> tuple[Operand, ...]:
         return (Number(self.settings.field),)
 
-    def new_sketch(self) -> DDSketch:
-        return DDSketch(self.settings.error)
+    def new_bank(self) -> QuantileBank:
+        return QuantileBank(DDSketch(self.settings.error))
 
-    def window_samples(self, window: WindowView[DDSketch]) -> Iterable[Sample]:
-        if not window.own_count:
-            return
-        for q in self.settings.quantiles:
-            estimate = window.inside.quantile(q, window.doubtful, window.share)
-            if window.outer is not window.own:  # overflow widens the bounds, and does no more
-                estimate = within(window.own.quantile(q).value, estimate.lower, estimate.upper)
-            yield QUANTILE.sample(estimate, q=str(q).removesuffix(".0"))
+    def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
+        qs, overflow = self.settings.quantiles, selection.overflow.bank.sketch(0)
+        estimates = selection.inside.bank.quantiles(
+            selection.size, qs, selection.edge.bank, selection.shares, selection.missed, overflow
+        )
+        rows = [row for row in self.rows(selection) if selection.counts[row]]
+        columns = [
+            row_samples(QUANTILE, rows, estimates[:, :, at], q=str(q).removesuffix(".0"))
+            for at, q in enumerate(qs)
+        ]
+        return chain.from_iterable(zip(*columns, strict=True))
 
     def most_samples(self) -> dict[Family, int]:
         return {QUANTILE: len(self.settings.quantiles) * len(self.settings.windows)}
 
     def guarantee(self) -> str:
-        return f"±{percent(self.settings.error)} of the value, always"
+        return self.with_edge(f"±{percent(self.settings.error)} of the value, always")

@@ -5,23 +5,22 @@ that is short has moved on, in every partition and by its own event times. The c
 unless the operator sets ``max_lag``.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from sketchd.arrays import Ints
 from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.base import Monitor
-from sketchd.monitors.feed import Cell, Feed
-from sketchd.monitors.groups import OTHER, Group
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Input
-from sketchd.monitors.ledger import Entry, Ledger, Period, Periods, enter, first_kept
+from sketchd.monitors.labels import OTHER
+from sketchd.monitors.ledger import Entry, Ledger, Period, Periods, enter, period_of
 from sketchd.monitors.offsets import FOREVER, NEVER
-from sketchd.monitors.panes import Shape
 from sketchd.monitors.settings import GroupedSettings
+from sketchd.monitors.timeline.layout import Demand, Level
 from sketchd.monitors.two_streams import TwoStreamSettings, both_inputs
 from sketchd.monitors.views import GroupView, MonitorView
 from sketchd.settings import DAY, MINUTE, SECOND, Duration, SettingError
@@ -94,18 +93,24 @@ class Reconcile(Monitor[ReconcileSettings]):
     def inputs(self) -> tuple[Input, ...]:
         return both_inputs(self.settings, self.context)
 
-    @cached_property
-    def _shape(self) -> Shape:
-        return Shape(self.settings.history, self.settings.period)
+    def levels(self) -> Sequence[Level]:
+        return [Level(self.settings.period, self.settings.history)]
 
-    def new_timeline(self) -> Ledger:
-        return Ledger(self._shape, self.context.max_future)
+    def new_summary(self, demand: Demand) -> Ledger:
+        return Ledger(self.settings.period, demand.reach + self.context.max_future)
 
-    def load_timeline(self, data: bytes) -> Ledger:
-        return self.new_timeline().load(data)
+    def load_summary(self, data: bytes) -> Ledger:
+        return self.new_summary(self.demand).load(data)
+
+    def floor(self, demand: Demand, now: int) -> int:
+        """Periods go whole: half of one would differ."""
+        return (self._period_of(now - demand.reach + 1) - 1) * self.settings.period + 1
 
     def horizon(self, now: int) -> int:
-        return (first_kept(self._shape, now) - 1) * self.settings.period
+        return self.floor(self.demand, now)
+
+    def _period_of(self, time: int) -> int:
+        return period_of(time, self.settings.period)
 
     def prepare(self, feed: Feed, shared: Any) -> Feed:
         """Add how far each record's partition had got when it arrived."""
@@ -119,16 +124,16 @@ class Reconcile(Monitor[ReconcileSettings]):
                 np.maximum.accumulate(times, out=times)
         return feed.with_values(feed.values[0], reached[feed.rows])
 
-    def edges(self, now: int, oldest: int, newest: int) -> Ints:
-        period = self.settings.period
-        return np.arange(self._shape.pane_of(oldest) * period, newest, period)
+    def summarize(self, summary: Ledger, feed: Feed) -> None:
+        indexes, numbers = np.unique(-(-feed.times // self.settings.period), return_inverse=True)
+        for number, part in feed.split(numbers):
+            entry = Entry(MultisetFingerprint(), int(part.values[1].max()))
+            entry.fingerprint.update(part.values[0])
+            period = Period(mirror=entry) if feed.context.side else Period(source=entry)
+            enter(summary.periods, int(indexes[number]), period)
 
-    def update(self, group: Group, cell: Cell) -> None:
-        entry = Entry(MultisetFingerprint(), int(cell.values[1].max()))
-        entry.fingerprint.update(cell.values[0])
-        period = Period(mirror=entry) if cell.side else Period(source=entry)
-        group.timeline.expire(cell.clock)
-        enter(group.timeline.periods, self._shape.pane_of(cell.newest), period)
+    def why_no_ranges(self) -> str:
+        return "a reconcile monitor lists the periods that differ in its details"
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
         for labels, closed, pending in self._verdicts(view):
@@ -174,13 +179,15 @@ class Reconcile(Monitor[ReconcileSettings]):
     def _comparable(self, view: MonitorView) -> list[tuple[dict[str, str], Periods]]:
         """Each group's periods, but for those that a side was not read from the start of."""
         since = max(tracker.since for state in view.states for tracker in state.trackers)
-        first = self._shape.pane_of(since + self.settings.lateness) + 1
+        first = self._period_of(since + self.settings.lateness) + 1
+        kept_from = max(self.horizon(view.now), *(state.floor for state in view.states))
+        kept = self._period_of(kept_from)
         spilled: Periods = {}
         gathered = [(group, self._gather(group, spilled)) for group in view.groups]
         return [
-            (group.labels, {index: each for index, each in periods.items() if index >= first})
+            (group.labels, {at: each for at, each in periods.items() if at >= max(first, kept)})
             for group, periods in gathered
-            if group.has_windows or periods
+            if not group.labels or any(at >= kept for at in (*periods, *_own_periods(group)))
         ]
 
     def _gather(self, group: GroupView, spilled: Periods) -> Periods:
@@ -189,12 +196,12 @@ class Reconcile(Monitor[ReconcileSettings]):
         periods: Periods = spilled if is_other else {}
         for part in group.parts:
             if part.own:
-                for index, period in part.timeline.periods.items():
+                for index, period in part.summary.periods.items():
                     enter(periods, index, period)
         for part in group.parts:
             if not part.own:
-                last = self._shape.pane_of(part.doubtful_until)
-                for index in periods.keys() & part.timeline.periods.keys():
+                last = self._period_of(part.doubtful_until)
+                for index in periods.keys() & part.summary.periods.keys():
                     if index <= last:
                         enter(spilled, index, periods.pop(index))
         return periods
@@ -225,6 +232,10 @@ class Reconcile(Monitor[ReconcileSettings]):
             read = min((max(cursor.newest, cursor.drained) for cursor in cursors), default=NEVER)
             until = max(until, min(read, view.now) - self.settings.max_lag)
         return until
+
+
+def _own_periods(group: GroupView) -> Iterator[int]:
+    return (index for part in group.parts if part.own for index in part.summary.periods)
 
 
 def _iso(time: int) -> str:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from sketchd.metrics.series import Family, Sample
-from sketchd.monitors.groups import OTHER
 from sketchd.monitors.inputs import Filters, Operand, OperandValues
+from sketchd.monitors.labels import OTHER
 from sketchd.monitors.pane_monitor import PaneMonitor
-from sketchd.monitors.settings import PaneSettings, TimeWindows, parse_window
-from sketchd.monitors.views import MonitorView, WindowView
+from sketchd.monitors.settings import PaneSettings, TimeWindows
+from sketchd.monitors.timeline.selection import Selection, WindowView
+from sketchd.monitors.windows import parse_window
 from sketchd.records.paths import FieldPath
 from sketchd.records.records import Records
 from sketchd.sketch_internals import MAX_IN_FLIGHT, parse_integers
@@ -38,7 +39,7 @@ class SequenceSettings(PaneSettings):
     field: FieldPath
     """The id: an integer that fits 64 signed bits."""
     windows: TimeWindows = (parse_window("all"),)
-    """Sliding windows to report, each a duration or `all`."""
+    """Windows to report: each a duration, `all`, or a calendar window such as `today`."""
     in_flight: Annotated[int, Field(ge=0, le=MAX_IN_FLIGHT)] = 0
     """How far ids may overtake one another. A gap this near either end of the run is no fault."""
 
@@ -80,14 +81,14 @@ class Sequence(PaneMonitor[SequenceSettings, SequenceCheck]):
             verdict[key] = None if verdict[key] is None else str(verdict[key])
         return verdict
 
-    def _windows(
-        self, view: MonitorView
-    ) -> Iterator[tuple[dict[str, str], WindowView[SequenceCheck]]]:
+    def rows(self, selection: Selection) -> Iterable[int]:
         """No verdict on __other__, which mixes runs, nor on a run that may be partly in it."""
-        for labels, window in super()._windows(view):
-            whole = window.own_count == window.inside_count + window.doubtful_count
-            if whole and set(labels.values()) != {OTHER}:
-                yield labels, window
+        labels = selection.listing.labels
+        return [
+            row
+            for row in super().rows(selection)
+            if not selection.missed[row] and set(labels[row].values()) != {OTHER}
+        ]
 
     def guarantee(self) -> str:
         return "exact over whole panes, but for a chance of n in 2^61 among n ids"

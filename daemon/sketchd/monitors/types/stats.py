@@ -1,17 +1,21 @@
 """What are a number's mean, spread and range?"""
 
-import math
 from collections.abc import Iterable
-from typing import Literal
+from itertools import chain
+from typing import Any, Literal
 
-from sketchd.metrics.series import Family, Sample
+import numpy as np
+
+from sketchd.arrays import Floats, Ints
+from sketchd.metrics.series import Family
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Number, Operand
-from sketchd.monitors.pane_monitor import PaneMonitor
+from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
 from sketchd.monitors.settings import BoundedSettings, PaneSettings
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import Selection, row_samples
 from sketchd.records.paths import FieldPath
-from sketchd.sketch_internals import within
-from streamsketch import Estimate, Welford
+from sketchd.sketch_internals import Bank, StatsBank, StatsColumns
+from streamsketch import Welford
 
 _LABELS = ("monitor", "window")
 MEAN = Family("sketchd_mean", "Mean of the window's values.", _LABELS, bounded=True)
@@ -39,53 +43,71 @@ class Stats(PaneMonitor[StatsSettings, Welford]):
     def operands(self) -> tuple[Operand, ...]:
         return (Number(self.settings.field, -Welford.LIMIT, Welford.LIMIT),)
 
-    def new_sketch(self) -> Welford:
-        return Welford()
+    def new_bank(self) -> StatsBank:
+        return StatsBank()
 
-    def window_samples(self, window: WindowView[Welford]) -> Iterable[Sample]:
-        inside, own, outer = window.inside, window.own, window.outer
-        if not own.count:
-            return
-        mean, variance = _interpolate(inside, own, window.share)
-        yield MEAN.sample(within(mean, *_mean_bounds(inside, window.doubtful)))
-        yield VARIANCE.sample(within(variance, *_variance_bounds(inside, outer)))
-        yield MIN.sample(Estimate(own.min, outer.min, inside.min if inside.count else outer.max))
-        yield MAX.sample(Estimate(own.max, inside.max if inside.count else outer.min, outer.max))
+    def write(self, bank: Bank[Any], rows: Ints | None, feed: Feed) -> None:
+        bank.update(rows, feed.values[0], feed.times)
+
+    def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
+        size, own_bank, doubtful_bank = (
+            selection.size,
+            selection.own_bank(),
+            selection.edge.bank.copy(),
+        )
+        inside, own = selection.inside.bank.columns(size), own_bank.columns(size)
+        for row in np.flatnonzero(selection.missed).tolist():
+            for bank in (own_bank, doubtful_bank):
+                bank.gather(selection.overflow.bank, np.array([row]))
+        outer, doubtful = own_bank.columns(size), doubtful_bank.columns(size)
+        with np.errstate(all="ignore"):  # of rows that are empty, and are left out
+            mean, variance = _interpolate(inside, own, selection.shares)
+            means = _mean_bounds(inside, doubtful, selection.edge.counts + selection.missed)
+            variances = _variance_bounds(inside, outer)
+        rows = [row for row in self.rows(selection) if selection.counts[row]]
+        estimates = {
+            MEAN: (mean, *means),
+            VARIANCE: (variance, *variances),
+            MIN: (own.min, outer.min, np.where(inside.count, inside.min, outer.max)),
+            MAX: (own.max, np.where(inside.count, inside.max, outer.min), outer.max),
+        }
+        columns = [row_samples(family, rows, each) for family, each in estimates.items()]
+        return chain.from_iterable(zip(*columns, strict=True))
 
     def guarantee(self) -> str:
-        return "exact but for the window's edge"
+        return self.with_edge("exact")
 
 
-def _interpolate(inside: Welford, own: Welford, share: float) -> tuple[float, float]:
-    """The mean and variance if each value on the edge counted ``share`` times."""
-    if inside.count in (0, own.count):
-        return own.mean, own.variance
-    mix = share * own.count / (inside.count + share * (own.count - inside.count))
+def _interpolate(inside: StatsColumns, own: StatsColumns, shares: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance if each value on the edge counted its row's share of a time."""
+    mix = shares * own.count / (inside.count + shares * (own.count - inside.count))
     gap = own.mean - inside.mean
     variance = (1 - mix) * inside.variance + mix * own.variance + mix * (1 - mix) * gap * gap
-    return inside.mean + mix * gap, variance
+    whole = (inside.count == 0) | (inside.count == own.count)
+    return np.where(whole, own.mean, inside.mean + mix * gap), np.where(
+        whole, own.variance, variance
+    )
 
 
-def _mean_bounds(inside: Welford, doubtful: Welford) -> tuple[float, float]:
-    if not doubtful.count:
-        return inside.mean, inside.mean
-    if not inside.count:
-        return doubtful.min, doubtful.max
+def _mean_bounds(
+    inside: StatsColumns, doubtful: StatsColumns, most: Floats
+) -> tuple[Floats, Floats]:
+    """Of the inside's values, and any ``most`` of the doubtful ones."""
     # Two limits on how far some doubtful values can pull: all lie at the extreme; or just those on
     # one side belong, whose distances the root mean square limits.
     mean, ratio = inside.mean, doubtful.count / inside.count
-    gap = doubtful.mean - mean
-    distance, most = math.hypot(gap, math.sqrt(doubtful.variance)), ratio / (1 + ratio)
-    down = min(most * (mean - doubtful.min), ratio * (distance - gap) / 2)
-    up = min(most * (doubtful.max - mean), ratio * (distance + gap) / 2)
-    return mean - max(down, 0), mean + max(up, 0)
+    gap, most = doubtful.mean - mean, np.minimum(most, doubtful.count)
+    distance, pull = np.hypot(gap, np.sqrt(doubtful.variance)), most / (inside.count + most)
+    down = np.fmax(np.minimum(pull * (mean - doubtful.min), ratio * (distance - gap) / 2), 0)
+    up = np.fmax(np.minimum(pull * (doubtful.max - mean), ratio * (distance + gap) / 2), 0)
+    lower = np.where(inside.count, mean - down, doubtful.min)
+    return lower, np.where(inside.count, mean + up, doubtful.max)
 
 
-def _variance_bounds(inside: Welford, outer: Welford) -> tuple[float, float]:
+def _variance_bounds(inside: StatsColumns, outer: StatsColumns) -> tuple[Floats, Floats]:
     widest = ((outer.max - outer.min) / 2) ** 2
-    if not inside.count:
-        return 0.0, widest
     # No further value lessens the sum of squared distances from the mean.
     growth = outer.count / inside.count
-    lower = inside.variance / growth
-    return lower, max(lower, min(outer.variance * growth, widest))
+    lower = np.where(inside.count, inside.variance / growth, 0)
+    upper = np.maximum(lower, np.minimum(outer.variance * growth, widest))
+    return lower, np.where(inside.count, upper, widest)

@@ -6,17 +6,18 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sketchd.arrays import Floats
 from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.accuracy import percent
-from sketchd.monitors.feed import Cell
-from sketchd.monitors.groups import Group
+from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Key, Operand, weight
-from sketchd.monitors.pane_monitor import PaneMonitor
+from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
 from sketchd.monitors.settings import BoundedSettings, KeyFields, PaneSettings
-from sketchd.monitors.views import WindowView
+from sketchd.monitors.timeline.selection import Selection
 from sketchd.records.paths import FieldPath
 from sketchd.settings import SettingError
-from streamsketch import Estimate, MisraGries
+from sketchd.sketch_internals import TopBank
+from streamsketch import FilteredSpaceSaving
 
 TOP = Family(
     "sketchd_top",
@@ -25,8 +26,8 @@ TOP = Family(
     bounded=True,
 )
 
-_UPDATES_WORTH_A_MERGE = 6
-"""For each counter of the sketch."""
+_STORED_BYTES = 2 * (280 + 32) + 5 * 8
+"""For each item of the capacity: two texts with their numbers, and the cells of the filter."""
 
 
 class TopSettings(PaneSettings, BoundedSettings):
@@ -59,35 +60,41 @@ class TopSettings(PaneSettings, BoundedSettings):
         return self
 
 
-class Top(PaneMonitor[TopSettings, MisraGries]):
+class Top(PaneMonitor[TopSettings, FilteredSpaceSaving]):
     SETTINGS = TopSettings
     FAMILIES = (TOP,)
+    ONLY_GROWS = True
 
     def operands(self) -> tuple[Operand, ...]:
         return (Key(self.settings.field), *weight(self.settings.weight))
 
-    def new_sketch(self) -> MisraGries:
-        return MisraGries(math.ceil(1 / self.settings.error))
+    def new_bank(self) -> TopBank:
+        return TopBank(math.ceil(1 / self.settings.error))
 
-    def update(self, group: Group, cell: Cell) -> None:
-        """A large cell is counted once, and merged into each window."""
-        settings = self.settings
-        if cell.count * settings.error < _UPDATES_WORTH_A_MERGE or len(settings.windows) == 1:
-            super().update(group, cell)
-        else:
-            counted = self.new_sketch()
-            self.add(counted, cell)
-            group.timeline.add(cell, lambda sketch, _: sketch.merge(counted))
+    @property
+    def most_stored_row_bytes(self) -> int:
+        return math.ceil(1 / self.settings.error) * _STORED_BYTES + 100
 
-    def window_samples(self, window: WindowView[MisraGries]) -> Iterable[Sample]:
-        share, most = self.settings.min_share, self._most_items
-        floor = 0.0 if share is None else share * window.inside.total
-        # Leaders of the edge pane may be on their way out, and those inside hidden behind them.
-        candidates = {item for each in (window.own, window.inside) for item, _ in each.top(most)}
-        counts = [(item, _count(window, item)) for item in candidates]
-        counts.sort(key=lambda entry: (-entry[1].value, entry[0]))
-        for item, count in [entry for entry in counts if entry[1].upper > floor][:most]:
-            yield TOP.sample(count, item=item.decode(errors="backslashreplace"))
+    def weights(self, feed: Feed) -> Floats | None:
+        return feed.values[1] if self.settings.weight else None
+
+    @property
+    def most_growth(self) -> float:
+        return math.inf if self.settings.weight else 1
+
+    def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
+        inside, most = selection.inside, self._most_items
+        rankings = inside.bank.leaders(selection.size, selection.edge.bank, selection.shares, most)
+        overflow = selection.overflow.bank.sketch(0) if selection.missed.any() else None
+        for row in self.rows(selection):
+            least = (self.settings.min_share or 0) * inside.weights[row]
+            missed = float(selection.missed[row])
+            for item, value, lower, upper in rankings[row].items:
+                if missed and overflow is not None:
+                    upper += min(missed, overflow.estimate(item).upper)
+                if upper > least:
+                    labels = {"item": item.decode(errors="backslashreplace")}
+                    yield row, Sample(TOP, labels, value, (lower, upper))
 
     @property
     def _most_items(self) -> int:
@@ -101,8 +108,4 @@ class Top(PaneMonitor[TopSettings, MisraGries]):
         return {TOP: self._most_items * len(self.settings.windows)}
 
     def guarantee(self) -> str:
-        return f"±{percent(self.settings.error)} of the window's total, always"
-
-
-def _count(window: WindowView[MisraGries], item: bytes) -> Estimate:
-    return window.growing(lambda sketch: sketch.estimate(item))
+        return self.with_edge(f"±{percent(self.settings.error)} of the window's total, always")

@@ -1,0 +1,314 @@
+"""Panes that between them hold each record once: writing to them, tidying and choosing them."""
+
+from __future__ import annotations
+
+from bisect import bisect
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sketchd.arrays import Floats, Hashes, Ints
+from sketchd.monitors._rows import runs_of, segments_of
+from sketchd.monitors.feed import Feed
+from sketchd.monitors.groups import Groups
+from sketchd.monitors.offsets import FOREVER, NEVER, Clock
+from sketchd.monitors.timeline.coarsening import families
+from sketchd.monitors.timeline.grid import edges_around, widest
+from sketchd.monitors.timeline.layout import Layout
+from sketchd.monitors.timeline.merges import Merges, merged
+from sketchd.monitors.timeline.pane import Content, Opening, Pane
+from sketchd.monitors.windows import Span
+from sketchd.settings import DAY
+from sketchd.sketch_internals import Bank, shallow_copy
+
+Write = Callable[[Any, Ints | None, Feed], None]
+"""Updates a bank, given each update's row."""
+
+OPEN_BYTES = 32 << 20
+"""Past this the finest panes are compressed, and so are those that late records have opened."""
+_BURST_RECORDS = 256
+_BURST_PANES = 64
+_PANES_WORTH_A_DAY = 4
+
+
+def late_bytes(pane_bytes: int) -> int:
+    return min(max(8 * pane_bytes, 32 << 10), OPEN_BYTES)
+
+
+def untidy_panes(panes: int) -> int:
+    """How many may be opened before a write tidies, which takes time for each pane."""
+    return min(2 + panes // 8, 64)
+
+
+class PaneSet:
+    """It holds every record that was read with a time from ``floor`` on."""
+
+    def __init__(self, blank: Bank[Any] | None, floor: int = NEVER) -> None:
+        self.floor = floor
+        self.closed: list[Pane] = []
+        self.open: dict[Opening, Pane] = {}
+        self.opened = 0
+        """Panes opened since it was last tidied."""
+        self.merges = Merges(blank)
+        self._blank = blank
+
+    @property
+    def panes(self) -> list[Pane]:
+        return [*self.closed, *self.open.values()]
+
+    def add(
+        self,
+        feed: Feed,
+        keys: Hashes | None,
+        weights: Floats | None,
+        layout: Layout,
+        groups: Groups,
+        write: Write,
+    ) -> bool:
+        """Returns whether any record was too late for the finest panes."""
+        now, times = feed.context.clock.now, feed.times
+        oldest, newest = int(times.min()), int(times.max())
+        late = oldest < layout.finest_from(now)
+        if late and oldest < layout.floor(now):
+            self.expire(layout.floor(now))
+        if newest < self.floor:
+            return False
+        openings = self._openings(layout, now, max(oldest, self.floor), newest, times, late)
+        order, runs = None, [(1, 0, len(times))]
+        if len(openings) > 1 or oldest < self.floor:
+            # Segment 0 takes what is below the floor.
+            starts = [max(each.start, now + 1 if each.ahead else NEVER) for each in openings[1:]]
+            edges = np.array([NEVER, max(oldest, self.floor), *starts, FOREVER], np.int64)
+            order, runs = _sort(feed, edges)
+            times = times[order]
+            keys = None if keys is None else keys[order]
+            weights = None if weights is None else weights[order]
+            feed = feed if self._blank is None else replace(feed, labels=()).take(order)
+        for segment, start, stop in runs:
+            if segment:
+                content = self._writable(openings[segment - 1])
+                rows = content.cells.add(keys, times, weights, start, stop, groups.roster)
+                if content.bank is not None:
+                    write(
+                        content.bank, rows, feed if order is None else feed.take(slice(start, stop))
+                    )
+                content.trim(groups)
+        return late
+
+    def _openings(
+        self, layout: Layout, now: int, oldest: int, newest: int, times: Ints, late: bool
+    ) -> list[Opening]:
+        present = newest if not layout.levels else min(newest, now)
+        edges = layout.edges(now, oldest, present) if oldest <= present else []
+        if late and len(times) >= _BURST_RECORDS:
+            edges = sorted({*edges, *self._burst_edges(layout, edges, times)})
+        openings = [*map(Opening, edges, edges[1:])]
+        if newest > present:
+            edges = layout.edges_ahead(now, max(oldest, now + 1), newest)
+            openings += [Opening(start, end, True) for start, end in pairwise(edges)]
+        return openings
+
+    def _burst_edges(self, layout: Layout, edges: list[int], times: Ints) -> Iterator[int]:
+        """Narrower panes where a backlog has a burst, which would have had them when it was new."""
+        if not edges:
+            return
+        segments = segments_of(times, np.array([NEVER - 1, *edges, FOREVER + 1], np.int64))
+        counts = np.bincount(segments, minlength=len(edges) + 1)[1:-1]
+        stretches = [
+            *(
+                (each.records, max(each.newest - each.oldest, layout.finest))
+                for each in (pane.extent for pane in self.panes)
+            ),
+            *zip(counts.tolist(), np.diff(edges).tolist(), strict=True),
+        ]
+        usual = _median_rate([each for each in stretches if each[0] and each[1] < FOREVER // 2])
+        for at in np.flatnonzero(counts >= _BURST_RECORDS).tolist():
+            if edges[at] > NEVER and edges[at + 1] - edges[at] > layout.finest:
+                own = times[segments == at + 1]
+                oldest, newest = int(own.min()), int(own.max())
+                if len(own) > 2 * usual * (newest - oldest + layout.finest):
+                    width = max(layout.finest, widest((newest - oldest) / _BURST_PANES * 5))
+                    around = edges_around(layout.calendar, width, oldest, newest)
+                    yield from (each for each in around if edges[at] < each < edges[at + 1])
+
+    def _writable(self, opening: Opening) -> Content:
+        if (pane := self.open.get(opening)) is None:
+            pane = self.open[opening] = Pane(Content.empty(self._blank))
+            self.opened += 1
+        return pane.write(self._blank)
+
+    def expire(self, floor: int) -> None:
+        """The floor stops short of a pane that lies across it."""
+        if floor <= self.floor:
+            return
+        for pane in sorted(self.panes, key=lambda pane: pane.extent.oldest, reverse=True):
+            if pane.extent.oldest < floor <= pane.extent.newest:
+                floor = pane.extent.oldest
+        self.drop_before(floor)
+
+    def drop_before(self, floor: int) -> None:
+        self.floor = floor = max(self.floor, floor)
+        self.closed = [pane for pane in self.closed if pane.extent.newest >= floor]
+        self.open = {key: pane for key, pane in self.open.items() if pane.extent.newest >= floor}
+
+    def is_untidy(self, layout: Layout, now: int, late: bool, pane_bytes: int) -> bool:
+        if self.opened >= untidy_panes(len(self.closed) + len(self.open)):
+            return True
+        if not late:
+            return False
+        finest_from = layout.finest_from(now)
+        others = [pane for opening, pane in self.open.items() if opening.start < finest_from]
+        return sum(pane.unpacked_bytes for pane in others) > late_bytes(pane_bytes)
+
+    def tidy(self, layout: Layout, clock: Clock, groups: Groups, pane_bytes: int) -> None:
+        """Drop what is too old, merge what has aged, and compress what is no longer written."""
+        now = clock.now
+        self.expire(layout.floor(now))
+        past = [pane for pane in self.panes if pane.extent.newest <= now or not layout.levels]
+        staying = self._staying_open(layout, clock, pane_bytes)
+        if past:
+            oldest = min(pane.extent.oldest for pane in past)
+            edges = layout.edges(now, oldest, max(pane.extent.newest for pane in past))
+            busy = {
+                pane
+                for opening, pane in self.open.items()
+                if pane in staying and _is_awaiting(pane, clock) and _fills(opening, pane, edges)
+            }
+            self._merge([*families(past, busy, layout, now, edges)], groups)
+        self.closed += [pane.close() for pane in self.open.values() if pane not in staying]
+        self.closed.sort(key=lambda pane: pane.extent.oldest)
+        self.open = {opening: pane for opening, pane in self.open.items() if pane in staying}
+        for pane in self.open.values():
+            pane.fresh = False
+        self.opened = 0
+
+    def _staying_open(self, layout: Layout, clock: Clock, pane_bytes: int) -> set[Pane]:
+        """The finest panes, and those that still get late records, as far as there is room."""
+        finest_from, staying = layout.finest_from(clock.now), set()
+        room = {True: OPEN_BYTES, False: late_bytes(pane_bytes) // 2}
+        order = sorted(self.open, key=lambda key: (self.open[key].fresh, not key.ahead, key))
+        for opening in reversed(order):
+            pane, finest = self.open[opening], opening.start >= finest_from
+            if room[finest] > 0 and (finest or _is_awaiting(pane, clock)):
+                staying.add(pane)
+                room[finest] -= pane.unpacked_bytes
+        return staying
+
+    def _merge(self, lines: list[list[Pane]], groups: Groups) -> None:
+        parents = []
+        for children in lines:
+            parents.append(Pane(merged(children[::-1], self._blank, groups)).close())
+            self.merges.succeed(children, parents[-1], groups)
+        if gone := {pane for children in lines for pane in children}:
+            self.closed = [*(pane for pane in self.closed if pane not in gone), *parents]
+            self.open = {key: pane for key, pane in self.open.items() if pane not in gone}
+
+    def window(self, span: Span, name: Hashable, groups: Groups) -> Iterator[Content]:
+        """What a span touches. It will be asked again a little later, so its inside is kept."""
+        inside, loose = self._divide(span)
+        # A pane that leaves costs a new merge of only those before the turn.
+        quarter = max((span.end - span.start) // 4, 1)
+        turn = NEVER if span.start == NEVER else (span.start // quarter + 1) * quarter
+        pieces: dict[Hashable, list[Pane]] = {}
+        for pane in inside:
+            pieces.setdefault((pane.closed, pane.extent.oldest < turn), []).append(pane)
+        for piece in [piece for piece, panes in pieces.items() if len(panes) == 1]:
+            loose += pieces.pop(piece)
+        yield from self.merges.of_window(name, pieces, groups)
+        yield from (pane.read(self._blank) for pane in loose)
+
+    def range(self, span: Span, layout: Layout, groups: Groups) -> Iterator[Content]:
+        """What a span touches, a little work at a time."""
+        inside, loose = self._divide(span)
+        if len(inside) >= _PANES_WORTH_A_DAY:
+            for day, panes in _days(inside, layout).items():
+                if self.merges.has_day(day, panes):
+                    inside = [*{*inside}.difference(panes), self.merges.of_day(day, panes, groups)]
+            inside.sort(key=lambda pane: pane.extent)
+        return (pane.read(self._blank) for pane in (*inside, *loose))
+
+    def prepare_day(self, layout: Layout, now: int, groups: Groups) -> bool:
+        """Merge the hours of one past day that has not been. Returns whether there was one."""
+        today = layout.calendar.start("day", now)
+        days = _days([pane for pane in self.closed if pane.extent.newest < today], layout)
+        self.merges.keep_days({*days})
+        for day, panes in days.items():
+            if not self.merges.has_day(day, panes):
+                self.merges.of_day(day, panes, groups)
+                return True
+        return False
+
+    def _divide(self, span: Span) -> tuple[list[Pane], list[Pane]]:
+        """The settled panes that lie within a span, and the others that it touches."""
+        start, end = span
+        inside: list[Pane] = []
+        loose: list[Pane] = []
+        for pane in self.panes:
+            _, oldest, newest = pane.extent
+            if newest >= start and oldest < end:
+                within = oldest >= start and newest < end and not pane.fresh
+                (inside if within else loose).append(pane)
+        return inside, loose
+
+    def copy(self) -> PaneSet:
+        twin = shallow_copy(self)
+        twin.closed = self.closed.copy()
+        twin.open = {opening: pane.share() for opening, pane in self.open.items()}
+        return twin
+
+    def merge(self, other: PaneSet) -> None:
+        self.closed += [pane.share().close() for pane in other.panes]
+        self.drop_before(other.floor)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(pane.nbytes for pane in self.panes) + self.merges.nbytes
+
+
+def _sort(feed: Feed, edges: Ints) -> tuple[Ints, list[tuple[int, int, int]]]:
+    def sort() -> tuple[Ints, list[tuple[int, int, int]]]:
+        return runs_of(segments_of(feed.times, edges), len(edges) - 1)
+
+    # Monitors that take every record, into the same panes, have the same order.
+    whole = feed.times is feed.records.times
+    return feed.records.once(("panes", edges.tobytes()), sort) if whole else sort()
+
+
+def _median_rate(stretches: list[tuple[int, int]]) -> float:
+    """Of some records over some milliseconds. Half of the time has no higher a rate."""
+    left = sum(length for _, length in stretches) / 2
+    for records, length in sorted(stretches, key=lambda each: each[0] / each[1]):
+        if (left := left - length) <= 0:
+            return records / length
+    return 0
+
+
+def _is_awaiting(pane: Pane, clock: Clock) -> bool:
+    """Whether more records are likely: some came lately, or a partition has yet to get there."""
+    return pane.fresh or clock.watermark < min(pane.extent.newest, clock.now)
+
+
+def _fills(opening: Opening, pane: Pane, edges: Sequence[int]) -> bool:
+    """Whether records of the pane's time would still be written to it."""
+    place = bisect(edges, pane.extent.newest)
+    if opening.ahead or not 0 < place < len(edges):
+        return False
+    return opening.start <= edges[place - 1] and edges[place] <= opening.end
+
+
+def _days(panes: Sequence[Pane], layout: Layout) -> dict[int, list[Pane]]:
+    """The closed panes of each day that has many."""
+    narrow = [p for p in panes if p.closed and p.extent.newest - p.extent.oldest < DAY // 2]
+    if not narrow:
+        return {}
+    oldest, newest = min(p.extent.oldest for p in narrow), max(p.extent.newest for p in narrow)
+    midnights = edges_around(layout.calendar, DAY, oldest, newest)
+    days: dict[int, list[Pane]] = {}
+    for pane in narrow:
+        place = bisect(midnights, pane.extent.oldest)
+        if pane.extent.newest < midnights[place]:
+            days.setdefault(midnights[place - 1], []).append(pane)
+    return {day: panes for day, panes in days.items() if len(panes) >= _PANES_WORTH_A_DAY}
