@@ -23,8 +23,10 @@ _State = tuple[int, int, int, memoryview]
 
 
 class BloomFilter(Sketch):
-    """m keys in n ``bits`` with k ``hashes`` let a stranger pass at the rate (1 - e^(-km/n))^k.
+    """Is an item in a set? It never says no to a member, and seldom says yes to another item.
 
+    With m members in n ``bits`` and k ``hashes``, it says yes wrongly at the rate
+    (1 - e^(-km/n))^k. ``for_capacity`` chooses n and k for the rate that you want.
     Bloom, "Space/Time Trade-offs in Hash Coding with Allowable Errors", 1970.
 
     >>> blocked = BloomFilter.for_capacity(1000, false_positive_rate=0.001)

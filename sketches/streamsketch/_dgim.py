@@ -18,8 +18,9 @@ _State = tuple[int, float, int, int, int, bytes]
 
 
 class DGIM(Sketch):
-    """The exponential histogram: the weight of any window up to ``span`` long, for certain.
+    """Counts events, or sums their weights, over any recent window up to ``span`` long.
 
+    It is the exponential histogram, whose buckets grow with age and whose bounds always hold:
     Datar, Gionis, Indyk and Motwani, "Maintaining Stream Statistics over Sliding Windows", 2002.
     Their r buckets of each power-of-two size keep a bucket within about 1/r of all that is newer.
     Weights and ticks are not powers of two, so that rule is applied directly, with ``error`` for

@@ -48,8 +48,9 @@ class _FoldedProduct(HashFamily):
 
 
 class CarterWegman(HashFamily):
-    """(ax + b) mod p, with p = 2^61 - 1: pairwise independent on keys below p.
+    """A hash function for 64-bit integers, picked by ``seed`` from a family with a proof.
 
+    The family is (ax + b) mod p, with p = 2^61 - 1, and is pairwise independent on keys below p.
     Carter and Wegman, "Universal Classes of Hash Functions", 1979. In general a remainder's bits
     are biased, but this p is one short of a power of two, so they are uniform to within 2^-61.
 
@@ -67,8 +68,9 @@ class CarterWegman(HashFamily):
 
 
 class XorMatrix(HashFamily):
-    """Ax + b over GF(2), with a random 64 × 64 matrix: pairwise independent on all 64-bit keys.
+    """A hash function for 64-bit integers, picked by ``seed``, and pairwise independent on all.
 
+    It is Ax + b over GF(2), where A is a random 64 × 64 matrix of bits.
     Without the random vector b, every member would send 0 to 0.
 
     >>> zero, one, two, three = XorMatrix(seed=7)([0, 1, 2, 3]).tolist()

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from streamsketch._copying import shallow_copy
 from streamsketch._families import Family, code_of, family_of, members
 from streamsketch._items import Item, Items, as_items
-from streamsketch._kernels.classic import TokenSet, token_slots
+from streamsketch._kernels.classic import TokenSet, magnitude_tokens, token_slots
+from streamsketch._least_hashes import LeastHashes
 from streamsketch._parameters import normal_deviations, reachable, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import boundary, chance_for_each_bound
@@ -30,8 +31,9 @@ _BJKST_COPIES = 5
 
 
 class BJKST(Sketch):
-    """Counts distinct items from those whose hash has at least t trailing zeros: exact at t = 0.
+    """Counts distinct items from a sample of them, and exactly while they fit ``capacity``.
 
+    The sample is the items whose hash has at least t trailing zeros, where t starts at 0.
     Bar-Yossef, Jayram, Kumar, Sivakumar and Trevisan, "Counting Distinct Elements in a Data
     Stream", 2002. Past ``capacity`` a copy raises t and prunes; it answers size · 2^t, and the
     estimate is the median of ``copies``. An item is held as its zeros and a 26-bit second hash.
@@ -73,7 +75,7 @@ class BJKST(Sketch):
             added = 0
             while added < len(keys):
                 sample = self._samples[copy]
-                added = sample.add_keys(True, self._code, member, keys, added)
+                added = sample.add_keys(self._code, member, keys, added)
                 if sample.size > self.capacity:
                     self._samples[copy] = self._pruned(sample, _threshold(sample))
 
@@ -153,8 +155,7 @@ class KMinValues(Sketch):
     def __init__(self, k: int, seed: int = 0, family: Family = None) -> None:
         self.k = whole("k", k, 1, _LARGEST)
         self.seed, self.family, self._code = valid_seed(seed), family, code_of(family)
-        self._most = self.k + self.k // 2  # the surplus spreads the cost of pruning
-        self._sample = TokenSet(_ANY_TOKEN, self._most)
+        self._least = LeastHashes(self.k)
 
     @classmethod
     def for_error(
@@ -172,10 +173,9 @@ class KMinValues(Sketch):
         return _minima_error(_LARGEST, confidence)
 
     def update(self, items: Items | Iterable[Item]) -> None:
-        member, keys, added = members(self._code, self.seed, 1)[0], as_items(items).hashes, 0
-        while added < len(keys):
-            added = self._sample.add_keys(False, self._code, member, keys, added)
-            self._prune()
+        member = members(self._code, self.seed, 1)[0]
+        tokens = magnitude_tokens(self._code, member, as_items(items).hashes)
+        self._least = self._least.adding(tokens)
 
     def relative_error(self, confidence: float = 0.99) -> float:
         """The furthest that a bound lies from a large estimate, as a share of it."""
@@ -184,9 +184,9 @@ class KMinValues(Sketch):
     def estimate(self, confidence: float = 0.99) -> Estimate:
         """The number of distinct items."""
         low, high = _gamma_interval(self.k, confidence)
-        if (size := self._sample.size) < self.k:
+        if (size := len(self._least)) < self.k:
             return Estimate(float(size), float(size), most_items(size, confidence))
-        exponent, mantissa = divmod(int(self._least()[-1]), 1 << _TOKEN_BITS)
+        exponent, mantissa = divmod(int(self._least.hashes[-1]), 1 << _TOKEN_BITS)
         share = math.ldexp(1 + (mantissa + 0.5) / (1 << _TOKEN_BITS), exponent - 64)
         value = max(self.k, max(1, self.k - 1) / share)
         lower = min(value, max(self.k, low / share))
@@ -194,38 +194,29 @@ class KMinValues(Sketch):
 
     def merge(self, other: Self) -> None:
         require_alike(self, other, "k", "seed", "family")
-        self._sample.add(other._least())
-        self._prune()
-
-    def _least(self) -> _Tokens:
-        return self._sample.tokens()[: self.k]
-
-    def _prune(self) -> None:
-        if self._sample.size > self._most:
-            least = self._least()
-            self._sample = _token_set(int(least[-1]), self._most, least)
+        self._least |= other._least
 
     def copy(self) -> Self:
-        twin = shallow_copy(self)
-        twin._sample = self._sample.copy()
-        return twin
+        return shallow_copy(self)
 
     @property
     def nbytes(self) -> int:
-        return 4 * self._sample.slots
+        return self._least.hashes.nbytes
 
     @property
     def max_nbytes(self) -> int:
-        return 4 * token_slots(self._most)
+        return 8 * self.k
 
     def _state(self) -> tuple[int, int, int, bytes]:
-        return self.k, self.seed, self._code, self._least().tobytes()
+        return self.k, self.seed, self._code, self._least.hashes.astype(np.uint32).tobytes()
 
     @classmethod
     def _from_state(cls, state: tuple[int, int, int, bytes]) -> Self:
         k, seed, code, data = state
-        sketch = cls(k, seed, family_of(code))
-        sketch._sample.add(_stored_set(data, k, _ANY_TOKEN).tokens())
+        sketch, tokens = cls(k, seed, family_of(code)), np.frombuffer(data, np.uint32)
+        if not tokens.all():
+            raise ValueError("a token is out of range")
+        sketch._least = LeastHashes.stored(k, tokens.astype(np.int64))
         return sketch
 
 

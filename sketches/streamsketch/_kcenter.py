@@ -25,7 +25,7 @@ _COUNT, _REACH, _POINT = range(3)
 
 
 class Centre(NamedTuple):
-    """One of the stream's points, which stands for ``points`` of them, all within ``radius``."""
+    """A cluster of ``KCenter``: one of the stream's points, with ``points`` within ``radius``."""
 
     position: tuple[float, ...]
     points: int
@@ -42,7 +42,7 @@ class _State(msgspec.Struct, array_like=True):
 
 
 class KCenter(Sketch):
-    """At most ``k`` centres, and a radius within which every point has one.
+    """Clusters points: at most ``k`` centres, and a radius within which every point has one.
 
     The radius is at most 8 times the least that any ``k`` centres could achieve, by the doubling
     algorithm (Charikar, Chekuri, Feder and Motwani, 1997). With ``metric="haversine"`` a point is

@@ -11,20 +11,25 @@ import numpy as np
 
 from streamsketch._arrays import Floats
 from streamsketch._items import Item, Items, as_items
-from streamsketch._kernels.loglog import Registers
+from streamsketch._kernels.loglog import DistinctRows, Registers
+from streamsketch._kernels.packing import pack, pack_numbers, unpack, unpack_numbers
 from streamsketch._parameters import normal_deviations, reachable, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tokens import most_items
 
 _PRECISIONS = range(4, 27)
 
-_State = tuple[int, int, bool, bytes]
+_FirstState = tuple[int, int, bool, bytes]
+_State = tuple[int, int, bytes, bytes | None]
+"""After the parameters, the packed registers; or else the tokens' ranks and their gaps."""
 
 
 class _LogLog(Sketch):
     """Sparse and nearly exact up to an eighth as many items as registers, then dense."""
 
+    _VERSION = 2
     _STATE = _State
+    _FIRST_STATE = _FirstState
     _FLAGGED: ClassVar[bool]
     _DEVIATION: ClassVar[float]
     _BIAS: ClassVar[float]
@@ -91,10 +96,27 @@ class _LogLog(Sketch):
         return 1 << self.precision
 
     def _state(self) -> _State:
-        return self.precision, self.seed, self._registers.dense, self._registers.to_bytes()
+        data = self._registers.to_bytes()
+        if self._registers.dense:
+            return self.precision, self.seed, pack(data), None
+        places, ranks = np.divmod(np.frombuffer(data, np.uint32), 64)
+        gaps = pack_numbers(np.diff(places, prepend=0.0))
+        return self.precision, self.seed, pack(ranks.astype(np.uint8).tobytes()), gaps
 
     @classmethod
     def _from_state(cls, state: _State) -> Self:
+        precision, seed, packed, packed_gaps = state
+        count = cls(precision, seed).max_nbytes
+        data = unpack(packed, count)
+        if packed_gaps is not None:
+            gaps, ranks = unpack_numbers(packed_gaps, count), np.frombuffer(data, np.uint8)
+            if len(gaps) != len(ranks) or (gaps >= 2**26).any() or gaps.sum() >= 2**26:
+                raise ValueError("the tokens are out of range")
+            data = (64 * gaps.cumsum().astype(np.uint32) + ranks).tobytes()
+        return cls._from_first_state((precision, seed, packed_gaps is None, data))
+
+    @classmethod
+    def _from_first_state(cls, state: _FirstState) -> Self:
         precision, seed, dense, data = state
         sketch = cls(precision, seed)
         sketch._registers.load(dense, data)
@@ -138,12 +160,19 @@ class HyperLogLog(_LogLog):
     _BIAS = 1.01
 
 
-def dense_estimates(like: _LogLog, likeliest: Floats, confidence: float) -> Floats:
-    """``estimate`` for many dense sketches at once: values, lower bounds and upper bounds."""
+def row_estimates(like: _LogLog, rows: DistinctRows, size: int, confidence: float) -> Floats:
+    """``estimate`` for the first rows of a table: values, lower bounds and upper bounds."""
+    tokens, likeliest = np.empty(size, np.int64), np.empty(size)
+    rows.measure(tokens, likeliest)
     spread, count = _spread(like._DEVIATION, like.precision, confidence), 1 << like.precision
     least = count / 8 + 1
     values = np.maximum(least, likeliest / (1 + like._BIAS / count))
-    return np.array([values, np.maximum(least, values / spread), values * spread])
+    result = np.array([values, np.maximum(least, values / spread), values * spread])
+    sparse = tokens >= 0
+    sizes, positions = np.unique(tokens[sparse], return_inverse=True)
+    uppers = np.array([most_items(each, confidence) for each in sizes.tolist()])
+    result[:, sparse] = tokens[sparse], tokens[sparse], uppers[positions]
+    return result
 
 
 @lru_cache

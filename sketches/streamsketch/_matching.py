@@ -27,7 +27,7 @@ _FLOOR, _LOST_EDGES, _LOST_WEIGHT = range(3)
 
 
 class MatchingEstimate(NamedTuple):
-    """The most edges, and the most weight, that any matching has.
+    """What ``GreedyMatching`` knows of the most edges, and the most weight, in any matching.
 
     Each value is that of a matching actually found, and so is also the lower bound.
     """
@@ -45,7 +45,9 @@ class _State(msgspec.Struct, array_like=True):
 
 
 class GreedyMatching(Sketch):
-    """The size and the weight of the best matching, with bounds that always hold.
+    """How many of a stream's pairs can be chosen, if nobody is in two? And with how much weight?
+
+    That is the best matching in a graph whose edges are the pairs. The bounds always hold.
 
     Without weights, an edge is taken if both its ends are free, which finds at least half of the
     optimum. With weights, that is done in each class [2^i, 2^(i+1)) and the classes are combined

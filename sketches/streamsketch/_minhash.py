@@ -9,15 +9,13 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from streamsketch._arrays import Ints, Mask
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
-from streamsketch._kernels.numeric import least_of_both, newly_least
+from streamsketch._kernels.hash import reseed
+from streamsketch._least_hashes import LeastHashes
 from streamsketch._parameters import fraction, require_alike, valid_seed, whole
 from streamsketch._sketch import Estimate, Sketch
 from streamsketch._tails import boundary, chance_for_each_bound, within
-
-_EMPTY: Ints = np.empty(0, np.int64)
 
 
 class _State(msgspec.Struct, array_like=True):
@@ -46,7 +44,7 @@ class MinHash(Sketch):
 
     def __init__(self, size: int, seed: int = 0) -> None:
         self.size, self.seed = whole("size", size, 1, 2**24), valid_seed(seed)
-        self._least = _EMPTY  # replaced, never changed, so copies share it
+        self._least = LeastHashes(self.size)
 
     @classmethod
     def for_error(cls, error: float, confidence: float = 0.99, seed: int = 0) -> Self:
@@ -55,10 +53,7 @@ class MinHash(Sketch):
         return cls(math.ceil(-math.log(chance_for_each_bound(confidence)) / (2 * error**2)), seed)
 
     def update(self, items: Items | Iterable[Item]) -> None:
-        fresh = newly_least(self._least, as_items(items).hashes, self.seed, self.size)
-        if len(fresh):
-            fresh.sort()
-            self._least = least_of_both(self._least, fresh, self.size)
+        self._least = self._least.adding(reseed(as_items(items).hashes, self.seed).view(np.int64))
 
     def merge(self, other: Self) -> None:
         self._least = self._with(other)
@@ -83,11 +78,11 @@ class MinHash(Sketch):
         mine, theirs = self._least, other._least
         if unsure:
             mine, theirs = self._with(unsure[0]), other._with(unsure[1])
-            sample = least_of_both(mine, theirs, self.size)
+            sample = mine | theirs
         if not len(sample):
             return Estimate(math.nan, math.nan, math.nan)
-        in_mine, in_theirs = _among(sample, self._least), _among(sample, other._least)
-        in_either, maybe_both = in_mine | in_theirs, _among(sample, mine) & _among(sample, theirs)
+        in_mine, in_theirs = sample.among(self._least), sample.among(other._least)
+        in_either, maybe_both = in_mine | in_theirs, sample.among(mine) & sample.among(theirs)
         both, either, at_most = (int(m.sum()) for m in (in_mine & in_theirs, in_either, maybe_both))
         # The similarity is least if every unsure item joins one set only, and greatest if just
         # those join that end up in both.
@@ -105,7 +100,7 @@ class MinHash(Sketch):
 
     @property
     def nbytes(self) -> int:
-        return self._least.nbytes
+        return self._least.hashes.nbytes
 
     @property
     def max_nbytes(self) -> int:
@@ -114,27 +109,18 @@ class MinHash(Sketch):
     def copy(self) -> Self:
         return shallow_copy(self)
 
-    def _with(self, other: Self) -> Ints:
+    def _with(self, other: Self) -> LeastHashes:
         require_alike(self, other, "size", "seed")
-        return least_of_both(self._least, other._least, self.size)
+        return self._least | other._least
 
     def _state(self) -> _State:
-        return _State(self.size, self.seed, self._least.tobytes())
+        return _State(self.size, self.seed, self._least.hashes.tobytes())
 
     @classmethod
     def _from_state(cls, state: _State) -> Self:
         sketch = cls(state.size, state.seed)
-        least = sketch._least = np.frombuffer(state.least, np.int64).copy()
-        if len(least) > state.size or (least[1:] <= least[:-1]).any():
-            raise ValueError("the hashes are too many or out of order")
+        sketch._least = LeastHashes.stored(state.size, np.frombuffer(state.least, np.int64).copy())
         return sketch
-
-
-def _among(sample: Ints, least: Ints) -> Mask:
-    if not len(least):
-        return np.zeros(len(sample), np.bool_)
-    found: Mask = least.take(least.searchsorted(sample), mode="clip") == sample
-    return found
 
 
 def _share_bound(hits: int, draws: int, surprise: float, towards: float) -> float:

@@ -23,12 +23,14 @@ PackedCounters = tuple[tuple[bytes, bytes, bytes], bytes, bytes]
 
 MAX_CAPACITY = 2**21
 
-_State = tuple[int, float, float, Counted]
+_FirstState = tuple[int, float, float, Counted]
+_State = tuple[int, float, float, PackedCounters]
 
 
 class MisraGries(Sketch):
-    """Holds every item with more than ``total / (capacity + 1)`` of the weight, for certain.
+    """Finds the most frequent or heaviest items, with bounds that always hold.
 
+    It is sure to hold every item with more than ``total / (capacity + 1)`` of the weight.
     Misra and Gries, "Finding Repeated Elements", 1982; a capacity of 1 is the Boyer–Moore majority
     vote. Up to twice ``capacity`` items are held between purges, which makes updates amortised
     O(1). Weights add as floats: exactly, if they are whole and total less than 2^53.
@@ -42,7 +44,9 @@ class MisraGries(Sketch):
     """
 
     _KIND = 2
+    _VERSION = 2
     _STATE = _State
+    _FIRST_STATE = _FirstState
 
     MAX_WEIGHT: Final = MAX_WEIGHT
 
@@ -100,10 +104,16 @@ class MisraGries(Sketch):
         return most_bytes(self.capacity)
 
     def _state(self) -> _State:
-        return self.capacity, self.total, self.error, self._counters.rows()
+        return self.capacity, self.total, self.error, pack_counters(self._counters.rows())
 
     @classmethod
     def _from_state(cls, state: _State) -> Self:
+        capacity, total, error, packed = state
+        rows = unpack_counters(packed, whole("capacity", capacity, 1, MAX_CAPACITY))
+        return cls._from_first_state((capacity, total, error, rows))
+
+    @classmethod
+    def _from_first_state(cls, state: _FirstState) -> Self:
         capacity, total, error, rows = state
         if not 0 <= error <= total < math.inf:
             raise ValueError("the total or the error is out of range")

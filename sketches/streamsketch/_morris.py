@@ -29,8 +29,9 @@ _State = tuple[int, int, int, bytes, bytes]
 
 
 class Morris(Sketch):
-    """Counts events: a counter c rises with probability 2^-c, and 2^c - 1 is unbiased.
+    """Counts events roughly, with counters that hold only the logarithm of the count.
 
+    At each event a counter c rises with probability 2^-c, so that 2^c - 1 is unbiased.
     Morris, "Counting Large Numbers of Events in Small Registers", 1978. The answer is the median
     of ``groups`` means of ``copies`` counters. Each counter draws in advance how long it waits for
     its next rise, so a batch of any size is one pass. Sketches of any seeds merge; those of one

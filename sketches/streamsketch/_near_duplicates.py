@@ -26,8 +26,8 @@ _CHUNK = 1024  # texts signed at a time, so that their signatures stay in cache
 _FIRST_ROOM = 16
 
 
-class Family(NamedTuple):
-    """``size`` remembered texts, each like an earlier one, and the start of the newest."""
+class DuplicateFamily(NamedTuple):
+    """A group of ``size`` texts that ``NearDuplicates`` found alike, and how the newest begins."""
 
     size: int
     example: str
@@ -100,12 +100,12 @@ class NearDuplicates(Sketch):
         """The chance that two texts of this similarity share a band."""
         return _curve(similarity, self.rows)
 
-    def families(self, k: int = 10) -> list[Family]:
+    def families(self, k: int = 10) -> list[DuplicateFamily]:
         """The ``k`` largest families of two or more among the remembered texts."""
         entries = self._oldest_first().view(_ENTRY)[::-1]
         _, newest, sizes = np.unique(entries["family"], return_index=True, return_counts=True)
         return [
-            Family(int(sizes[i]), entries["excerpt"][newest[i]].decode(errors="ignore"))
+            DuplicateFamily(int(sizes[i]), entries["excerpt"][newest[i]].decode(errors="ignore"))
             for i in np.lexsort((newest, -sizes))[:k]
             if sizes[i] > 1
         ]

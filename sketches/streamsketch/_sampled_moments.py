@@ -31,7 +31,7 @@ class _State(msgspec.Struct, array_like=True):
 
 
 class SampledMoments(Sketch):
-    """Fk, the sum of the k-th powers of the items' counts, for any whole k.
+    """Measures how skewed a stream is by Fk, the sum of the k-th powers of its items' counts.
 
     It samples ``size`` of the stream's n positions. If the item at one occurs c times from there
     on, n·(c^k - (c - 1)^k) has mean Fk (Alon, Matias and Szegedy, 1996). The estimate is their

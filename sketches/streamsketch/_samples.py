@@ -112,7 +112,7 @@ class _PrioritySample(Sketch):
 
 
 class Reservoir(_PrioritySample):
-    """``size`` items of a stream of n, each kept with probability size/n.
+    """A uniform random sample of ``size`` items from a stream of any length.
 
     Items are cut to ``max_item_bytes``. Merging loses nothing.
 

@@ -34,7 +34,7 @@ class _State(msgspec.Struct, array_like=True):
 
 
 class SignSketch(Sketch):
-    """F2, the sum of the squares of the items' counts.
+    """Measures how skewed a stream is by F2, the sum of the squares of its items' counts.
 
     In each row an item adds its random sign to one cell. A row's sum of squares has mean F2 and
     variance at most 2·F2²/width, and the answer is the rows' median (Alon, Matias and Szegedy,

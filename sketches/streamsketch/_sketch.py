@@ -42,6 +42,8 @@ class Sketch(ABC):
     _VERSION: ClassVar[int] = 1
     _STATE: ClassVar[Any]
     """The type that ``_state`` returns, by which stored bytes are validated."""
+    _FIRST_STATE: ClassVar[Any] = None
+    """The type of version 1's state, if a later version has replaced it."""
 
     _kinds: ClassVar[dict[int, type[Sketch]]] = {}
 
@@ -72,6 +74,11 @@ class Sketch(ABC):
     def _from_state(cls, state: Any) -> Self:
         """Rebuild a sketch. Raises ValueError for a state that no stream could produce."""
 
+    @classmethod
+    def _from_first_state(cls, state: Any) -> Self:
+        """Rebuild a sketch from a ``_FIRST_STATE``."""
+        raise NotImplementedError
+
     def copy(self) -> Self:
         """An independent sketch with the same state."""
         return self.from_bytes(self.to_bytes())
@@ -98,6 +105,9 @@ class Sketch(ABC):
         if not issubclass(stored, cls):
             raise FormatError(f"the bytes hold a {stored.__name__}, not a {cls.__name__}")
         try:
+            if version < 2 <= stored._VERSION:
+                first = msgspec.msgpack.decode(body[_HEADER.size :], type=stored._FIRST_STATE)
+                return stored._from_first_state(first)
             state = msgspec.msgpack.decode(body[_HEADER.size :], type=stored._STATE)
             return stored._from_state(state)
         except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:

@@ -22,8 +22,9 @@ _State = tuple[int, float, float, PackedCounters, bytes]
 
 
 class FilteredSpaceSaving(Sketch):
-    """Holds every item with more than ``total / (capacity + 1)`` of the weight, for certain.
+    """Finds the most frequent or heaviest items of a long tail, with bounds that always hold.
 
+    It is sure to hold every item with more than ``total / (capacity + 1)`` of the weight.
     That is the promise of ``MisraGries``, whose methods it shares, but its bounds are narrower
     when most of the stream is rare items. Those are counted in hashed cells, five for each unit
     of ``capacity``, and an item gets a counter only once its cell is among the fullest (Homem and

@@ -79,8 +79,9 @@ class _TrailingZeros(Sketch):
 
 
 class FlajoletMartin(_TrailingZeros):
-    """Counts distinct items as 2^(most trailing zeros), with standard error about 1.6/√hashes.
+    """Counts distinct items roughly, with standard error about 1.6/√(``copies`` × ``groups``).
 
+    Among n different items, some hash is likely to end in log2(n) zeros, and that is what it keeps.
     After Flajolet and Martin, "Probabilistic Counting Algorithms for Data Base Applications",
     1985. The exponent is the median of ``groups`` means of ``copies`` hash functions, less its
     known bias. The powers themselves cannot be averaged: their expectation is infinite.
@@ -113,10 +114,10 @@ class FlajoletMartin(_TrailingZeros):
 
 
 class AMS(_TrailingZeros):
-    """Counts distinct items to within a factor of 3, as the median of ``copies`` of 2^(z + 1/2).
+    """Counts distinct items to within a factor of 3, in a few bytes.
 
-    Alon, Matias and Szegedy, "The Space Complexity of Approximating the Frequency Moments", 1996;
-    z is the most trailing zeros in a hash.
+    Alon, Matias and Szegedy, "The Space Complexity of Approximating the Frequency Moments", 1996.
+    The answer is the median of ``copies`` of 2^(z + 1/2), with z the most trailing zeros in a hash.
 
     >>> users = AMS.for_confidence(0.99)
     >>> users.update(range(10_000))

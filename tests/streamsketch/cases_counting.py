@@ -10,6 +10,7 @@ from streamsketch import (
     KMinValues,
     MisraGries,
     Morris,
+    TopDistinct,
     UltraLogLog,
     XorMatrix,
 )
@@ -83,5 +84,12 @@ CASES = [
         feed=feed_long_weighted_words,
         answer=lambda sketch: sketch.top(2),
         merge="approximate",
+    ),
+    Case(
+        make=lambda: TopDistinct(8, precision=6),
+        feed=lambda sketch, ids: sketch.update(words(ids % 101 * (ids % 3 // 2)), words(ids)),
+        answer=lambda sketch: (sketch.top(), sketch.floor, sketch.estimate("word-0")),
+        merge="approximate",
+        unlike=lambda: TopDistinct(8, precision=7),
     ),
 ]

@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import pkgutil
+import re
 import zlib
 from importlib import import_module
 
@@ -37,6 +38,10 @@ def sealed(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
 
 
+def is_ours(thing):
+    return inspect.isclass(thing) and thing.__module__.startswith("streamsketch.")
+
+
 def subclasses(kind):
     return {each for child in kind.__subclasses__() for each in (child, *subclasses(child))}
 
@@ -51,6 +56,18 @@ def test_every_sketch_class_has_a_kind_a_case_an_example_and_a_public_name():
     for kind in CLASSES:
         assert getattr(streamsketch, kind.__name__) is kind
         assert ">>>" in kind.__doc__, kind
+
+
+def test_every_public_class_is_described_and_returns_only_public_types():
+    public = {name: each for name, each in vars(streamsketch).items() if inspect.isclass(each)}
+    own = {name for module in MODULES for name, each in vars(module).items() if is_ours(each)}
+    for kind in public.values():
+        assert kind.__doc__ and not kind.__doc__.startswith(f"{kind.__name__}("), kind
+        for name, member in inspect.getmembers(kind):
+            function = member.fget if isinstance(member, property) else member
+            if not name.startswith("_") and callable(function):
+                returned = str(getattr(function, "__annotations__", {}).get("return"))
+                assert own & set(re.findall(r"\w+", returned)) <= public.keys(), (kind, name)
 
 
 def test_the_examples_in_docstrings_run():

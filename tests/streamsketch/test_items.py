@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xxhash
@@ -22,6 +26,25 @@ def test_an_items_hash_does_not_depend_on_its_neighbours():
         order = random.permutation(len(values))
         expected = [xxhash.xxh64_intdigest(values[each]) for each in order]
         assert Items(values)[order].hashes.tolist() == expected
+
+
+def on_path(path, script):
+    environment = os.environ | {"SKETCHD_CPU_PATH": path}
+    command = [sys.executable, "-c", f"from streamsketch import *\n{script}"]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+
+
+def test_every_processor_path_gives_the_same_results():
+    script = """
+texts = Items(b"%d " % n * (n % 70) for n in range(2500))
+alike = NearDuplicates(0.7, capacity=20)
+alike.update(texts)
+print(texts.hashes.tolist(), alike.to_bytes())
+"""
+    hashes = [xxhash.xxh64_intdigest(b"%d " % n * (n % 70)) for n in range(2500)]
+    [output] = {on_path(path, script).stdout for path in ("portable", "avx2", "avx512")}
+    assert output.startswith(str(hashes))
+    assert "must be avx512, avx2 or portable" in on_path("fastest", "").stderr
 
 
 def test_an_item_is_its_text():

@@ -55,9 +55,11 @@ def test_registers_hold_the_top_rank_and_flags_for_the_two_below_through_a_merge
     first, second = UltraLogLog(6), UltraLogLog(6)
     first.update(numbered(0, 400))
     second.update(numbered(300, 700))
-    bytewise = np.maximum(list(first._state()[3]), list(second._state()[3])).tolist()
+    bytewise = np.maximum(
+        list(first._registers.to_bytes()), list(second._registers.to_bytes())
+    ).tolist()
     first.merge(second)
-    assert list(first._state()[3]) == expected != bytewise
+    assert list(first._registers.to_bytes()) == expected != bytewise
 
 
 @pytest.mark.parametrize("error", [0.5, 0.02, 0.001, UltraLogLog.least_error()])

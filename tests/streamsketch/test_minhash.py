@@ -44,7 +44,9 @@ def test_small_batches_keep_just_the_least_hashes(batch):
     sketch = MinHash(400)
     for start in range(0, len(ids), batch):
         sketch.update(USERS[ids[start : start + batch]])
-    assert (sketch._least == np.unique(reseed(USERS[ids].hashes, 0).view(np.int64))[:400]).all()
+    assert (
+        sketch._least.hashes == np.unique(reseed(USERS[ids].hashes, 0).view(np.int64))[:400]
+    ).all()
 
 
 def test_small_sets_are_exact_and_repeats_change_nothing():

@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Self
 
-import numpy as np
-
 from streamsketch._arrays import Floats, Ints
 from streamsketch._banks.bank import checked_row, checked_rows
 from streamsketch._banks.compiled import CompiledBank
 from streamsketch._items import Item, Items, as_items
 from streamsketch._kernels.loglog import DistinctRows
-from streamsketch._loglog import HyperLogLog, UltraLogLog, dense_estimates
+from streamsketch._loglog import HyperLogLog, UltraLogLog, row_estimates
 from streamsketch._parameters import require_alike
-from streamsketch._tokens import most_items
 
 LogLog = UltraLogLog | HyperLogLog
 
@@ -50,11 +47,4 @@ class DistinctBank(CompiledBank[LogLog]):
 
     def estimates(self, size: int, confidence: float = 0.99) -> Floats:
         """The values, lower bounds and upper bounds of the first rows, with shape (3, size)."""
-        tokens, likeliest = np.empty(size, np.int64), np.empty(size)
-        self._rows.measure(tokens, likeliest)
-        result = dense_estimates(self._prototype, likeliest, confidence)
-        sparse = tokens >= 0
-        counts, positions = np.unique(tokens[sparse], return_inverse=True)
-        uppers = np.array([most_items(count, confidence) for count in counts.tolist()])
-        result[:, sparse] = tokens[sparse], tokens[sparse], uppers[positions]
-        return result
+        return row_estimates(self._prototype, self._rows, size, confidence)

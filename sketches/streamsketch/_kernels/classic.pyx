@@ -108,6 +108,17 @@ cdef inline uint32_t magnitude_token(uint64_t hash) noexcept nogil:
     return <uint32_t>(63 - zeros) << TOKEN_BITS | hash << zeros << 1 >> (64 - TOKEN_BITS)
 
 
+def magnitude_tokens(int family, const uint64_t[::1] member, const uint64_t[::1] keys):
+    result = np.empty(keys.shape[0], np.int64)
+    cdef int64_t[::1] tokens = result
+    cdef int spare_bits = 3 * (family == CARTER_WEGMAN)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(keys.shape[0]):
+            tokens[i] = magnitude_token(evaluate(family, &member[0], keys[i]) << spare_bits)
+    return result
+
+
 cpdef size_t token_slots(size_t tokens) noexcept nogil:
     cdef size_t slots = 4
     while 3 * slots < 4 * tokens:
@@ -164,8 +175,8 @@ cdef class TokenSet:
                 if 0 < tokens[i] <= self.limit:
                     self.put(tokens[i])
 
-    def add_keys(self, bint by_level, int family, const uint64_t[::1] member,
-                 const uint64_t[::1] keys, Py_ssize_t start):
+    def add_keys(self, int family, const uint64_t[::1] member, const uint64_t[::1] keys,
+                 Py_ssize_t start):
         """Add from ``start`` on until the set is due for pruning. Returns where it stopped."""
         cdef uint32_t tokens[CHUNK]
         cdef uint32_t limit = self.limit
@@ -176,10 +187,7 @@ cdef class TokenSet:
                 end, n = min(start + CHUNK, keys.shape[0]), 0
                 for i in range(start, end):  # a branch on the limit would mispredict
                     hash = evaluate(family, &member[0], keys[i])
-                    if by_level:
-                        tokens[n] = level_token(hash, fold(keys[i] + member[1], member[0] | 1))
-                    else:
-                        tokens[n] = magnitude_token(hash << 3 * (family == CARTER_WEGMAN))
+                    tokens[n] = level_token(hash, fold(keys[i] + member[1], member[0] | 1))
                     n += tokens[n] <= limit
                 for i in range(n):
                     self.put(tokens[i])

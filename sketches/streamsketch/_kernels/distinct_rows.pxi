@@ -120,6 +120,32 @@ cdef class DistinctRows:
         self.record_all(<uint8_t *>row.tokens, tokens, size)
         return 0
 
+    cdef inline int add(self, DistinctRow *row, uint64_t hash, size_t wanted,
+                        Scratch scratch) except -1 nogil:
+        hash = reseed_one(hash, self.seed)
+        if row.size == row.room:
+            self.make_room(row, wanted, scratch)
+        if row.room == DENSE:
+            record(<uint8_t *>row.tokens, self.precision, self.flagged, hash)
+        else:
+            row.tokens[row.size] = token_of(hash)
+            row.size += 1
+        return 0
+
+    cdef void keep(self, const uint32_t *marks) noexcept nogil:
+        """Drop the rows that are not marked, and close the gaps."""
+        cdef size_t i, kept = 0
+        cdef DistinctRow row
+        for i in range(self.length):
+            row, self.rows[i] = self.rows[i], DistinctRow(NULL, 0, 0)
+            if marks[i]:
+                self.rows[kept] = row
+                kept += 1
+            else:
+                PyMem_RawFree(row.tokens)
+                self.row_bytes -= block_bytes(self.count if row.room == DENSE else 4 * row.room)
+        self.length = kept
+
     cdef int view(self, size_t number, DistinctRow *out, Scratch memory,
                   Scratch scratch) except -1 nogil:
         """A row with no repeats, and dense if it should be. It may lie in ``memory``."""
@@ -156,20 +182,11 @@ cdef class DistinctRows:
 
     def update(self, const int64_t[::1] rows, const uint64_t[::1] hashes):
         cdef Scratch scratch = Scratch()
-        cdef DistinctRow *row
-        cdef uint64_t hash, seed = self.seed
         cdef Py_ssize_t i
         with nogil:
             self.reach(rows_needed(rows))
             for i in range(rows.shape[0]):
-                row, hash = self.rows + rows[i], reseed_one(hashes[i], seed)
-                if row.size == row.room:
-                    self.make_room(row, 10, scratch)
-                if row.room == DENSE:
-                    record(<uint8_t *>row.tokens, self.precision, self.flagged, hash)
-                else:
-                    row.tokens[row.size] = token_of(hash)
-                    row.size += 1
+                self.add(self.rows + rows[i], hashes[i], 10, scratch)
 
     def gather(self, DistinctRows other not None, const int64_t[::1] targets):
         cdef Scratch scratch = Scratch()

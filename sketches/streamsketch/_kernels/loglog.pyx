@@ -7,11 +7,11 @@ Dense: a byte for each register, from when the set would outgrow them.
 
 cimport cython
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
-from libc.math cimport expm1, ldexp
+from libc.math cimport ceil, expm1, ldexp
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
-from streamsketch._kernels.hash cimport reseed_one
+from streamsketch._kernels.hash cimport hash_bytes, look_ahead, mix64, reseed_one
 from streamsketch._kernels.memory cimport allocated
 
 import numpy as np
@@ -248,3 +248,6 @@ cdef double likeliest_rate(double alpha, const double *beta, const double *rho) 
 
 include "columns.pxi"
 include "distinct_rows.pxi"
+include "leaders.pxi"
+include "words.pxi"
+include "top_distinct.pxi"

@@ -21,9 +21,10 @@ __attribute__((target("avx2"))) static void ss_lower_minima_avx2(
 }
 #endif
 
-static inline void ss_lower_minima(int32_t *least, const uint32_t *factors, uint32_t value) {
+static inline void ss_lower_minima(int32_t *least, const uint32_t *factors, uint32_t value,
+                                   int avx2_allowed) {
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2")) {
+    if (avx2_allowed && __builtin_cpu_supports("avx2")) {
         ss_lower_minima_avx2(least, factors, value);
         return;
     }

@@ -1,15 +1,15 @@
 # The least hashes of a set, as a sorted array of signed integers.
 
 
-def newly_least(const int64_t[::1] kept, const uint64_t[::1] hashes, uint64_t seed, Py_ssize_t size):
-    """The reseeded hashes that may belong among the ``size`` least and are not there yet."""
+def newly_least(const int64_t[::1] kept, const int64_t[::1] hashes, Py_ssize_t size):
+    """The hashes that may belong among the ``size`` least and are not there yet."""
     result = np.empty(hashes.shape[0], np.int64)
     cdef int64_t[::1] fresh = result
     cdef Py_ssize_t i, at, count = 0, held = kept.shape[0]
     cdef int64_t key, highest = kept[held - 1] if held == size else INT64_MAX
     with nogil:
         for i in range(hashes.shape[0]):
-            key = <int64_t>reseed_one(hashes[i], seed)
+            key = hashes[i]
             if key <= highest:
                 at = rank_of(&kept[0], held, key)
                 fresh[count] = key

@@ -11,10 +11,15 @@ from streamsketch._kernels.hash cimport hash_bytes, mix64, reseed_one
 
 import numpy as np
 
+from streamsketch._kernels.cpu import allows
+
 cdef extern from "minhash.h" nogil:
     enum:
         HASHES "SS_MINHASHES"
-    void lower_minima "ss_lower_minima" (int32_t *least, const uint32_t *factors, uint32_t value)
+    void lower_minima "ss_lower_minima" (int32_t *least, const uint32_t *factors, uint32_t value,
+                                         bint avx2_allowed)
+
+cdef bint AVX2_ALLOWED = allows("avx2")
 
 cdef enum:
     EXCERPT = 120
@@ -74,7 +79,7 @@ def sign(const uint8_t[::1] data, const int64_t[::1] starts, const int64_t[::1] 
                 least[j] = INT32_MAX
             while True:
                 value = <uint32_t>hash_bytes(&text[start], end - start, seed)
-                lower_minima(least, factors, value)
+                lower_minima(least, factors, value, AVX2_ALLOWED)
                 if end == length:
                     break
                 start = next_character(&text[0], start, length)

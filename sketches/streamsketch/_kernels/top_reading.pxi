@@ -92,52 +92,6 @@ cdef list columns_of(TopRows table):
     return [column.written() for column in (heads, uses, seen, missed, cells, lengths, texts)]
 
 
-cdef int write_words(Words words, const uint32_t *order, size_t count, Writer lengths,
-                     Writer texts) except -1 nogil:
-    """For each, how much it shares with the one before, how much is left, and what."""
-    cdef Word word, previous = Word(0, 0, 0)
-    cdef size_t i, common
-    for i in range(count):
-        if i + 16 < count:
-            prefetch(words.words + order[i + 16])
-            prefetch(words.text(order[i + 8]))
-        word = words.words[order[i]]
-        common = common_start(words.arena + word.start, words.arena + previous.start,
-                              min(word.length, previous.length))
-        lengths.whole(common)
-        lengths.whole(word.length - common)
-        texts.raw(words.arena + word.start + common, word.length - common)
-        previous = word
-    return 0
-
-
-cdef int load_words(Words words, Reader lengths, Reader texts) except -1 nogil:
-    cdef uint8_t spelled[RUN][LONGEST]
-    cdef Run run
-    cdef size_t i, common, rest, expected = 0, length = 0, at = 0
-    words.set_room(lengths.left // 2 + 2)
-    while lengths.left:
-        run.size = 0
-        while lengths.left and run.size < RUN:
-            common = lengths.whole(length)
-            rest = lengths.whole(LONGEST - common)
-            if common:
-                copy_text(spelled[run.size], spelled[at], common)
-            at, length = run.size, common + rest
-            memcpy(spelled[at] + common, texts.raw(rest), rest)
-            run.texts[at], run.lengths[at] = spelled[at], length
-            run.size += 1
-        for i in range(run.size):
-            run.hashes[i] = hash_bytes(run.texts[i], run.lengths[i], 0)
-            prefetch(words.index + (run.hashes[i] & (words.slots - 1)))
-        for i in range(run.size):
-            words.number(run.texts[i], run.lengths[i], run.hashes[i])
-        expected += run.size
-        if words.size != expected:
-            refuse("an item is repeated")
-    return texts.finish()
-
-
 cdef int load_columns(TopRows table, list columns) except -1:
     cdef Reader heads, uses, seen, missed, cells, lengths, texts
     heads, uses, seen, missed, cells, lengths, texts = map(Reader, columns)
