@@ -1,7 +1,9 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
+import structlog
 
 LONGEST_FILES = (
     "test_handovers.py",
@@ -16,6 +18,8 @@ def pytest_configure():
     """A service that runs the tests may set these, and every daemon would take them as defaults."""
     for name in ("SKETCHD_LISTEN", "STATE_DIRECTORY"):
         os.environ.pop(name, None)
+    # As in the daemon, logs stay out of what a command prints.
+    structlog.configure(logger_factory=lambda *_: structlog.PrintLogger(sys.stderr))
 
 
 def pytest_collection_modifyitems(items):

@@ -8,11 +8,13 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
+import re
 import sys
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +22,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import structlog
 
+from sketchd import _textfile
 from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.errors import UsageError
 from streamsketch import Items
@@ -33,6 +36,11 @@ LONGEST_LINE = 32 << 20
 LONGEST_KEY = 64 << 10
 
 _BLOCK = 1 << 20
+_BLOCKS_IN_A_BATCH = 4
+_NOT_UTF8 = "the text is not UTF-8, and may be in a legacy code page: save the file as UTF-8"
+_SPREAD_JSON = re.compile(rb"\s*(?:(?:[{[]|\[ ?\{|\[ ?\{.*,)[ \r]*\n|[{[].*[,{[][ \r]*\n[ \t])")
+"""A first line that the second goes on from."""
+_ONE_ARRAY = re.compile(rb"\s*\[ *[]{].*+\s*")
 _GZIP = b"\x1f\x8b"
 _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -67,19 +75,63 @@ class TextError(UsageError):
 def read_lines(path: Path | str) -> Iterator[Items]:
     """The records of a file, or of standard input for ``-``: its lines that are not blank.
 
-    A line that is not UTF-8 is passed on, to be rejected and counted like any other bad record.
-    One longer than ``LONGEST_LINE`` is cut short. Tabs are kept, as they may separate fields.
+    A line that is not UTF-8 is passed on, to be judged like any other record. One longer than
+    ``LONGEST_LINE`` is cut short. Tabs are kept, as they may separate fields.
     """
-    warned = False
-    for first_line, block in _whole_lines(_recoded(path, _blocks(path)), LONGEST_LINE):
-        if not warned and (error := _utf8_error(path, block, first_line)):
-            log.warning("lines that are not UTF-8 will be rejected", cause=str(error))
-            warned = True
-        lines = _split(block)
-        solid = _trimmed(lines, b" \t\r")
-        lines = _trimmed(lines, b" \r") if b"\t" in block else solid
-        if len(lines := lines[solid.ends > solid.starts]):
-            yield lines
+    with _as_utf8(path) as (_, stream):
+        yield from _records(stream, _Lines(path))
+
+
+def read_json(path: Path | str, unwrap: bool = True) -> Iterator[Items]:
+    """The same for JSON, which may also be spread over lines, or be one array to ``unwrap``."""
+    with _as_utf8(path) as (head, stream):
+        head = head.removeprefix(codecs.BOM_UTF8)
+        is_document = _SPREAD_JSON.match(head) or (unwrap and _ONE_ARRAY.fullmatch(head))
+        yield from _records(stream, _JsonValues(unwrap) if is_document else _Lines(path))
+
+
+class _Lines:
+    def __init__(self, path: Path | str) -> None:
+        self._path, self._number, self._warned = path, 1, False
+
+    def __call__(self, data: Bytes, size: int) -> tuple[Ints, Ints, int]:
+        starts, ends, used, count, bad = _textfile.lines(data, size, not self._warned)
+        if bad >= 0:
+            error, self._warned = TextError(self._path, _NOT_UTF8, self._number + bad), True
+            log.warning("lines that are not UTF-8 may be rejected", cause=str(error))
+        self._number += count
+        return starts, ends, used
+
+
+class _JsonValues:
+    def __init__(self, unwrap: bool) -> None:
+        self._unwrap, self._in_array = unwrap, False
+
+    def __call__(self, data: Bytes, size: int) -> tuple[Ints, Ints, int]:
+        starts, ends, used, self._in_array = _textfile.json_values(
+            data, size, self._unwrap, self._in_array
+        )
+        return starts, ends, used
+
+
+def _records(stream: io.RawIOBase, cut: _Lines | _JsonValues) -> Iterator[Items]:
+    """Blocks are read straight into the buffer that their records are given in."""
+    rest, got, batch = np.empty(0, np.uint8), 1, _BLOCK * _BLOCKS_IN_A_BATCH
+    while got:
+        data, size = np.empty(len(rest) + batch + _textfile.PADDING, np.uint8), len(rest)
+        data[:size] = rest
+        while size < len(rest) + batch and (
+            got := stream.readinto(data[size : -_textfile.PADDING].data) or 0
+        ):
+            size += got
+        data[size:] = 10  # which also ends a last line that has no end
+        starts, ends, used = cut(data, size + (not got))
+        if len(starts):
+            yield Items._trusted(data, starts, np.minimum(ends, starts + LONGEST_LINE))
+        if len(rest := data[used:size]) > LONGEST_LINE and got:
+            rest = rest[:LONGEST_LINE]
+    if rest.tobytes().strip():  # JSON that is never closed
+        yield Items([rest.tobytes()])
 
 
 def read_keys(path: Path | str) -> Iterator[Items]:
@@ -138,31 +190,56 @@ def _unreadable(path: Path | str, error: OSError) -> TextError:
 
 
 class _Rewound(io.RawIOBase):
-    """A stream with its first bytes put back, as a pipe cannot seek."""
+    """A stream with blocks put before it, as a pipe cannot seek."""
 
-    def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
+    def __init__(self, blocks: Iterable[bytes], rest: io.BufferedIOBase) -> None:
+        self._blocks, self._block, self._rest = iter(blocks), io.BytesIO(), rest
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: WriteableBuffer, /) -> int:
-        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+        while not (size := self._block.readinto(buffer)):
+            if (block := next(self._blocks, None)) is None:
+                return self._rest.readinto(buffer)
+            self._block = io.BytesIO(block)
+        return size
 
 
-def _blocks(path: Path | str) -> Iterator[bytes]:
+@contextmanager
+def _opened(path: Path | str) -> Iterator[io.BufferedIOBase]:
     try:
         with nullcontext(sys.stdin.buffer) if str(path) == "-" else Path(path).open("rb") as file:
             head = file.read(len(_GZIP))
-            stream: io.BufferedIOBase = io.BufferedReader(_Rewound(head, file))  # type: ignore[arg-type]
-            if head == _GZIP:
-                stream = gzip.GzipFile(fileobj=stream)
-            while block := stream.read(_BLOCK):
-                yield block
+            stream = io.BufferedReader(_Rewound([head], file))  # type: ignore[arg-type]
+            yield gzip.GzipFile(fileobj=stream) if head == _GZIP else stream
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise TextError(path, "the gzip data is damaged or cut short") from None
     except OSError as error:
         raise _unreadable(path, error) from None
+
+
+@contextmanager
+def _as_utf8(path: Path | str) -> Iterator[tuple[bytes, io.RawIOBase]]:
+    """A file's beginning, and all of it, with lines that end in LF."""
+    with _opened(path) as stream:
+        head = stream.read(_BLOCK)
+        if _encoding(path, head) is None and not _ends_lines_with_cr(head):
+            yield head, _Rewound([head], stream)
+            return
+        blocks = _recoded(path, chain([head], iter(partial(stream.read, _BLOCK), b"")))
+        blocks = (block for _, block in _whole_lines(blocks, LONGEST_LINE))
+        head = next(blocks, b"")
+        yield head, _Rewound(chain([head], blocks), stream)
+
+
+def _blocks(path: Path | str) -> Iterator[bytes]:
+    with _opened(path) as stream:
+        yield from iter(partial(stream.read, _BLOCK), b"")
+
+
+def _ends_lines_with_cr(head: bytes) -> bool:
+    return b"\r" in head[:-1] and b"\n" not in head[:-1]
 
 
 def _encoding(path: Path | str, head: bytes) -> str | None:
@@ -201,7 +278,7 @@ def _whole_lines(source: Iterable[bytes], longest: int) -> Iterator[tuple[int, b
     number, rest, ends_with_cr = 1, b"", None
     for block in source:
         if ends_with_cr is None:
-            ends_with_cr = b"\r" in block[:-1] and b"\n" not in block[:-1]
+            ends_with_cr = _ends_lines_with_cr(block)
         if ends_with_cr:
             block = block.replace(b"\r", b"\n")
         if end := block.rfind(b"\n") + 1:
@@ -220,8 +297,7 @@ def _utf8_error(path: Path | str, block: bytes, first_line: int) -> TextError | 
         if not block.isascii():
             block.decode()
     except UnicodeDecodeError as error:
-        cause = "the text is not UTF-8, and may be in a legacy code page: save the file as UTF-8"
-        return TextError(path, cause, first_line + block.count(b"\n", 0, error.start))
+        return TextError(path, _NOT_UTF8, first_line + block.count(b"\n", 0, error.start))
     return None
 
 

@@ -19,7 +19,8 @@ from sketchd.records.formats.avro import AvroTranscoder
 from sketchd.records.formats.schemas import Schema
 from sketchd.records.paths import FieldPath
 from sketchd.records.rejections import Rejected
-from sketchd.records.settings import StreamSettings, Transform
+from sketchd.records.settings import StreamSettings
+from sketchd.records.transforms.catalogue import BY_NAME
 from sketchd.records.where import Where
 from streamsketch import Items
 from tests.fuzz.target import SEPARATOR, Target, batch_from, exact, pieces
@@ -131,7 +132,7 @@ def paths():
 
 
 def derived():
-    fields = {name: {"from": "line", "transform": name} for name in Transform.__args__}
+    fields = {name: {"from": "line", "transform": name} for name in BY_NAME}
     fields["parameter"] = {"from": "line", "url_param": "q", "default": "none"}
     fields["pattern"] = {"from": "line", "regex": r"/(\w\C?)"}
     decoder, needle = decoder_of([*fields, "line"], format="text", fields=fields), "example.org"

@@ -56,7 +56,8 @@ def assert_scans_as_the_library_decodes(values, paths=PATHS, max_depth=6):
 
 def _contents(column, accepted):
     rows = range(len(accepted)) if column.rows is None else column.rows.tolist()
-    contents = zip(rows, column.kinds.tolist(), column.items, strict=True)
+    levels = rows if column.rows is None else column.levels.tolist()
+    contents = zip(rows, levels, column.kinds.tolist(), column.items, strict=True)
     return list(compress(contents, column.spread(accepted).tolist()))
 
 

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+from structlog.testing import capture_logs
 
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.records.columns import Kind
@@ -15,7 +16,7 @@ NOW = 1_750_000_000_000
 COMPOSITE = ...
 
 
-def batch_of(values, keys=None, headers=None, timestamp=NOW):
+def batch_of(values, keys=None, headers=None, timestamp=NOW, topic="shop"):
     """Each value, key or block of headers is bytes, None, or an object to write as JSON."""
     parts = [*values, *(keys or [None] * len(values)), *(headers or [b""] * len(values))]
     encoded = [part if isinstance(part, bytes) else json.dumps(part).encode() for part in parts]
@@ -25,7 +26,7 @@ def batch_of(values, keys=None, headers=None, timestamp=NOW):
     starts = np.split(np.where(absent, -1, whole.value_starts), 3)
     ends = np.split(np.where(absent, -1, whole.value_ends), 3)
     return replace(
-        RawBatch.of_values(Partition("shop", 3), 100, encoded[: len(values)], timestamp),
+        RawBatch.of_values(Partition(topic, 3), 100, encoded[: len(values)], timestamp),
         data=whole.data,
         value_starts=starts[0],
         value_ends=ends[0],
@@ -34,6 +35,12 @@ def batch_of(values, keys=None, headers=None, timestamp=NOW):
         header_starts=starts[2],
         header_ends=ends[2],
     )
+
+
+def headers_of(headers):
+    """A few short headers in Kafka's wire form."""
+    texts = [text.encode() for pair in headers.items() for text in pair]
+    return bytes([2 * len(headers)]) + b"".join(bytes([2 * len(text)]) + text for text in texts)
 
 
 def decode(values, paths=(), now=NOW, **stream):
@@ -60,6 +67,12 @@ def texts(column):
 
 def field(path, values, **stream):
     return texts(decode(values, [path], **stream).column(path))
+
+
+def warnings_of(action):
+    with capture_logs() as logs:
+        action()
+    return [entry for entry in logs if entry["log_level"] == "warning"]
 
 
 def reasons(records):

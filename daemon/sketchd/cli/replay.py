@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from sketchd.cli.arguments import ConfigFile
-from sketchd.errors import SketchdError
 
 
 class Output(StrEnum):
@@ -25,17 +24,23 @@ def replay(
         ),
     ],
     output: Annotated[Output, typer.Option(help="How to print the result.")] = Output.TABLE,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict", help="Exit 1 on any rejection, skip, or field that never appears."
+        ),
+    ] = False,
 ) -> None:
     """Run the monitors over files, with windows that end at the newest event."""
     from sketchd.cli.tables import print_snapshot
-    from sketchd.config.loader import load
+    from sketchd.config.loader import Purpose, load
     from sketchd.metrics.exposition import render
-    from sketchd.pipeline import replay
+    from sketchd.pipeline import replay, shortfalls
     from sketchd.pipeline.offline import Offline
     from sketchd.pipeline.plan import Plan
     from sketchd.serve.api import as_json
 
-    settings = replay.for_files(load(config))
+    settings = replay.for_files(load(config, Purpose.READ_FILES))
     sources = replay.files_by_stream(settings, files)
     offline = Offline(Plan(settings))
     asyncio.run(replay.replay(offline, sources))
@@ -46,11 +51,6 @@ def replay(
         print(json.dumps(as_json(snapshot), indent=2))
     else:
         print_snapshot(snapshot)
-    for name, stream in offline.pipeline.shards[0].streams.items():
-        if 0 < stream.tracker.position == stream.rejected.total():
-            cause = next(
-                each.cause for each in reversed(snapshot.rejections) if each.stream == name
-            )
-            raise SketchdError(
-                f"every record of {name} was rejected ({cause}): check the stream's format and time"
-            )
+    shortfalls.require_records(offline.pipeline)
+    if strict:
+        shortfalls.require_everything(offline.pipeline)

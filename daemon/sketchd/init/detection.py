@@ -137,7 +137,7 @@ async def _detect_registered(
 
 async def _read(sample: Sample, settings: FormatSettings) -> tuple[list[object], str]:
     """The records that these settings can read, and why one of the others cannot be."""
-    reader, records, cause = open_format(settings, []), [], ""
+    reader, records, cause = open_format(settings, ["line"] * (settings.format == "text")), [], ""
     try:
         prepared = None
         for batch, row in sample.rows():
@@ -157,10 +157,10 @@ def _unwrapped(settings: dict[str, Any], records: list[Any]) -> Detected:
         having = [each for each in records if isinstance(each, dict) and each.keys() >= {*keys}]
         return len(having) * 2 > len(records)
 
-    payloads = [ENVELOPES["connect"].content(record) for record in records]
+    payloads = [ENVELOPES["connect"]().content(record) for record in records]
     if mostly(payloads, "op", "before", "after") or mostly(payloads, "op", "source", "after"):
         settings = settings | {"envelope": "debezium"}
     elif mostly(records, "schema", "payload"):
         settings = settings | {"envelope": "connect"}
-    content = ENVELOPES[settings.get("envelope")].content
+    content = ENVELOPES[settings.get("envelope")]().content
     return Detected(settings, [content(record) for record in records])

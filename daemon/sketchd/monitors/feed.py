@@ -14,7 +14,8 @@ from sketchd.kafka.batch import RawBatch
 from sketchd.monitors._rows import runs_of
 from sketchd.monitors.inputs import Filters, Input, OperandValues
 from sketchd.monitors.offsets import Clock, OffsetTracker, Uncounted
-from sketchd.records.columns import Column, Kind
+from sketchd.records.columns import Kind
+from sketchd.records.pairing import Pairing, overgrown, pair
 from sketchd.records.records import Records
 from streamsketch import Items
 
@@ -77,6 +78,7 @@ class Feed:
             return self
         if reason is not None:
             self.context.skipped[reason] += count
+            self.records.note_skipped("", reason, count, int(self.rows[unwanted.argmax()]))
         return self.take(np.flatnonzero(~unwanted))
 
     def with_values(self, *values: Any) -> Feed:
@@ -102,18 +104,25 @@ def select(context: BatchContext, source: Input, by: Sequence[str], filters: Fil
     for column in labels:
         _ = column.items.hashes  # before any selection, so that all monitors share them
 
-    columns = [reading.column for reading in readings] + labels
-    if any(column.rows is not None for column in columns):
-        rows = _update_rows(columns, len(records))
-        readings = [_spread(reading, rows) for reading in readings]
-        labels = [_spread(OperandValues(column, column.items), rows).column for column in labels]
+    rows, times = records.rows, records.times
+    if pairing := pair([*(reading.column for reading in readings), *labels], len(records)):
+        rows, times = pairing.rows, times[pairing.rows]
         wanted = None if wanted is None else wanted[rows]
-        times = records.times[rows]
-    else:
-        rows, times = records.rows, records.times
+        labels = [pairing.line_up(*each) for each in enumerate(labels, len(readings))]
+        readings = [_lined_up(reading, pairing, number) for number, reading in enumerate(readings)]
+        columns = [*(reading.column for reading in readings), *labels]
+        repeated = [
+            each for each, at in zip(columns, pairing.indexes, strict=True) if at is not None
+        ]
+        if (excess := overgrown(records.batch, rows, repeated)) is not None:
+            wanted = _without("", "too_large", excess, wanted, rows, context)
 
-    for reading in readings:
-        wanted = _without_faults(reading, wanted, context.skipped)
+    for operand, reading in zip(source.operands, readings, strict=True):
+        field = ", ".join(operand.paths)
+        for reason, faulty in _faults(reading):
+            wanted = _without(field, reason, faulty, wanted, rows, context, reading.column.items)
+        if field not in records.skips.usable and (len(rows) if wanted is None else wanted.any()):
+            records.skips.usable.add(field)
     values = tuple(reading.values for reading in readings)
     feed = Feed(context, values, rows, times, tuple(column.items for column in labels))
     return feed if wanted is None else feed.take(np.flatnonzero(wanted))
@@ -125,43 +134,39 @@ def _both(first: Mask | None, second: Mask | None) -> Mask | None:
     return first & second
 
 
-def _without_faults(
-    reading: OperandValues, wanted: Mask | None, skipped: Counter[str]
+def _faults(reading: OperandValues) -> Sequence[tuple[str, Mask]]:
+    if not np.count_nonzero(kinds := reading.column.kinds):
+        return reading.faults
+    faults = (
+        ("missing_field", kinds == Kind.MISSING.value),
+        ("wrong_type", kinds == Kind.COMPOSITE.value),
+        ("too_large", kinds == Kind.TOO_LARGE.value),
+    )
+    return (*faults, *reading.faults)
+
+
+def _without(
+    field: str,
+    reason: str,
+    faulty: Mask,
+    wanted: Mask | None,
+    rows: Ints,
+    context: BatchContext,
+    texts: Items | None = None,
 ) -> Mask | None:
-    kinds, faults = reading.column.kinds, reading.faults
-    if np.count_nonzero(kinds):
-        missing, composite = kinds == Kind.MISSING.value, kinds == Kind.COMPOSITE.value
-        faults = (("missing_field", missing), ("wrong_type", composite), *faults)
-    for reason, faulty in faults:
-        if count := int(np.count_nonzero(faulty if wanted is None else faulty & wanted)):
-            skipped[reason] += count
-            wanted = _both(wanted, ~faulty)
-    return wanted
+    """The wanted updates that are not faulty. The others are counted, and one is logged."""
+    skipped = faulty if wanted is None else faulty & wanted
+    if not (count := int(np.count_nonzero(skipped))):
+        return wanted
+    context.skipped[reason] += count
+    first = int(skipped.argmax())
+    [text] = [b""] if texts is None else texts[first : first + 1]
+    context.records.note_skipped(field, reason, count, int(rows[first]), text)
+    return _both(wanted, ~faulty)
 
 
-def _update_rows(columns: Sequence[Column], size: int) -> Ints:
-    """A record makes as many updates as its longest array has elements."""
-    counts = np.ones(size, np.int64)
-    for column in columns:
-        if column.rows is not None:
-            np.maximum(counts, np.bincount(column.rows, minlength=size), out=counts)
-    return np.repeat(np.arange(size), counts)
-
-
-def _spread(reading: OperandValues, rows: Ints) -> OperandValues:
-    """Give each update its record's value, or its array's element of the same rank."""
-    column = reading.column
-    if column.rows is None:
-        index, absent = rows, np.zeros(len(rows), np.bool_)
-    elif np.array_equal(column.rows, rows):
+def _lined_up(reading: OperandValues, pairing: Pairing, number: int) -> OperandValues:
+    if (index := pairing.indexes[number]) is None:
         return reading
-    else:
-        rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
-        index = np.searchsorted(column.rows, rows) + rank
-        absent = index >= np.searchsorted(column.rows, rows, side="right")
-        index[absent] = 0
-    items = column.items[index]
-    items = Items._trusted(items.data, items.starts, np.where(absent, items.starts, items.ends))
-    kinds = np.where(absent, np.uint8(Kind.MISSING), column.kinds[index])
     faults = tuple((reason, faulty[index]) for reason, faulty in reading.faults)
-    return OperandValues(Column(items, kinds), reading.values[index], faults)
+    return OperandValues(pairing.line_up(number, reading.column), reading.values[index], faults)

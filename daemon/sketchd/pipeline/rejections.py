@@ -32,6 +32,8 @@ class Throttle:
 class RejectionLog:
     def __init__(self) -> None:
         self.latest: deque[Rejection] = deque(maxlen=_KEPT)
+        self.causes: dict[tuple[str, str], str] = {}
+        """An example for each stream and reason."""
         self._throttle = Throttle()
         self._unlogged: Counter[tuple[str, str]] = Counter()
 
@@ -49,7 +51,8 @@ class RejectionLog:
         offset = int(batch.offsets[row])
         rejection = Rejection(now, stream, *partition, offset, reason, records.cause(row))
         self.latest.append(rejection)
+        self.causes[stream, reason] = rejection.cause
         facts = rejection._asdict()
         del facts["time"]
-        write = log.debug if reason == "tombstone" else log.warning
+        write = log.debug if reason in ("tombstone", "header") else log.warning
         write("rejected a record", **facts, since_last_message=self._unlogged.pop((stream, reason)))

@@ -1,15 +1,14 @@
 """Files as a source of records."""
 
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 
 from sketchd.config.model import Config
 from sketchd.errors import UsageError
 from sketchd.kafka.batch import RawBatch
 from sketchd.pipeline.offline import Offline
+from sketchd.records.files import read_records
 from sketchd.settings import did_you_mean
-from sketchd.textfile import read_lines
 from streamsketch import Items
 
 
@@ -48,9 +47,14 @@ async def batches(
 ) -> AsyncIterator[tuple[str, RawBatch]]:
     """Batches ready to count. If they are counted as they come, the streams keep in step."""
     pipeline = offline.pipeline
-    sources: dict[str, Iterator[Items]] = {
-        stream: chain.from_iterable(map(read_lines, names)) for stream, names in files.items()
-    }
+
+    def records(stream: str) -> Iterator[Items]:
+        for name in files[stream]:
+            yield from read_records(
+                name, pipeline.plan.config.streams[stream], pipeline.plan.paths(stream)
+            )
+
+    sources = {stream: records(stream) for stream in files}
     try:
         while sources:
             stream = min(sources, key=lambda name: pipeline.shards[0].streams[name].tracker.newest)

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from sketchd.arrays import Bytes, Floats, Ints, Mask
+from sketchd.arrays import Bytes, Floats, Hashes, Ints, Mask
 from streamsketch import Items
 
 def cut(items: Items, name: str, argument: bytes = b"") -> tuple[Items, Mask]:
@@ -33,5 +33,42 @@ def decimals(integers: Ints) -> Items:
 def numbers(items: Items) -> Floats:
     """NaN for what is not a finite decimal number."""
 
-def times(items: Items, layout: bytes, unit: int, written: Ints) -> tuple[Ints, Bytes]:
-    """Milliseconds, and whether each is UTC (0), local (1) or invalid (2). See times.h."""
+def times(
+    items: Items, layout: bytes, unit: int, written: Ints, zones: Hashes | None = None
+) -> tuple[Ints, Bytes]:
+    """Milliseconds, and whether each is UTC (0), local (1), invalid (2) or in a named zone (3).
+
+    ``zones`` is given the letters of those names, a byte each. See times.h.
+    """
+
+def rewrite(items: Items, name: str, argument: bytes = b"") -> tuple[Items, Mask]:
+    """Each item's route, duration or sum, and which items have none."""
+
+def product(factors: list[Items]) -> tuple[Items, Mask]:
+    """The products, and where a factor is not a number."""
+
+def fill_in(between: list[bytes], parts: list[Items]) -> Items:
+    """The parts, with fixed text before, between and after them."""
+
+def glob(items: Items, pattern: bytes) -> Mask:
+    """``*`` is any text and ``?`` any character."""
+
+def addresses(items: Items) -> tuple[Hashes, Mask]:
+    """The high and the low half of each IP address, and which items are one."""
+
+def in_networks(items: Items, ranges: Hashes) -> Mask:
+    """``ranges`` has a row for each: its first address, then its last. See matching.h."""
+
+def labels(items: Items) -> Ints:
+    """How many parts the dots make."""
+
+def last_labels(items: Items, count: int) -> tuple[Items, Mask]:
+    """The end of each domain name, and which have that many labels."""
+
+def plain_domains(items: Items) -> Mask:
+    """Which are in lower case and ASCII, with no dot at either end."""
+
+def solid(items: Items, blanks: bytes) -> Mask:
+    """Which have a byte that is not one of those."""
+
+def has_odd_quotes(items: Items) -> Mask: ...

@@ -23,10 +23,14 @@ cdef extern from "times.h" nogil:
     Text email_domain(Text, const uint8_t *limit)
     Text header_value(Text, const uint8_t *name, size_t size)
     Text trim(Text)
+    Text first_part(Text, const uint8_t *separator, size_t size)
+    Text last_part(Text, const uint8_t *separator, size_t size)
+    Text host_name(Text, const uint8_t *limit)
     bint copy_recased(uint8_t *out, Text, const uint8_t *limit, char first)
     int character_size(const uint8_t *at, const uint8_t *end)
     double parse_number(Text)
-    int parse_time(Text, const char *layout, int unit, const int64_t *written, int64_t *out)
+    int parse_time(Text, const char *layout, int unit, const int64_t *written, int64_t *out,
+                   uint64_t *zone)
 
 cdef extern from "Python.h":
     ctypedef struct Py_buffer:
@@ -43,12 +47,13 @@ cdef struct Texts:
     Py_ssize_t count
 
 cdef enum Part:
-    URL_PATH, URL_HOST, URL_QUERY, URL_PARAM, EMAIL_DOMAIN, TRIM, HEADER
+    URL_PATH, URL_HOST, URL_QUERY, URL_PARAM, EMAIL_DOMAIN, TRIM, HEADER, FIRST, LAST, HOST_NAME
 
 cdef enum Place:
     WHOLE, PREFIX, SUFFIX, CONTAINS
 
-PARTS = ("url_path", "url_host", "url_query", "url_param", "email_domain", "trim", "header")
+PARTS = ("url_path", "url_host", "url_query", "url_param", "email_domain", "trim", "header",
+         "first", "last", "host_name")
 PLACES = ("whole", "prefix", "suffix", "contains")
 cdef Py_ssize_t SLACK = 32  # copy_recased writes whole vectors
 
@@ -76,6 +81,12 @@ cdef Texts view(items) except *:
     return texts
 
 
+cdef Texts view_of(items, Py_ssize_t count) except *:
+    if len(items) != count:
+        raise ValueError("the parts differ in length")
+    return view(items)
+
+
 cdef inline Text text_at(const Texts *texts, Py_ssize_t i) noexcept nogil:
     look_ahead(texts.data, texts.starts, i, texts.count)
     return Text(texts.data + texts.starts[i], texts.data + texts.ends[i])
@@ -97,6 +108,10 @@ cdef end_to_end(Py_ssize_t count, Py_ssize_t size):
     bounds = np.empty(count + 1, np.int64)
     bounds[0] = 0
     return Items._trusted(np.empty(size + SLACK, np.uint8), bounds[:count], bounds[1:])
+
+
+include "_text_matching.pxi"
+include "_text_rewriting.pxi"
 
 
 def cut(items, str name, bytes argument=b""):
@@ -124,6 +139,12 @@ def cut(items, str name, bytes argument=b""):
                 text = email_domain(text, texts.limit)
             elif part == TRIM:
                 text = trim(text)
+            elif part == FIRST:
+                text = first_part(text, key, size)
+            elif part == LAST:
+                text = last_part(text, key, size)
+            elif part == HOST_NAME:
+                text = host_name(text, texts.limit)
             else:
                 text = header_value(text, key, size)
             is_absent[i] = text.at == NULL
@@ -209,9 +230,7 @@ def join(parts):
     cdef int64_t *cursors = <int64_t *>address(sizes, 8 * count)
     cdef Text text
     for items in parts:
-        texts = view(items)
-        if texts.count != count:
-            raise ValueError("the parts differ in length")
+        texts = view_of(items, count)
         with nogil:
             for i in range(count):
                 text = text_at(&texts, i)
@@ -308,15 +327,18 @@ def numbers(items):
     return result
 
 
-def times(items, bytes layout, int unit, written):
+def times(items, bytes layout, int unit, written, zones=None):
     cdef Texts texts = view(items)
     result, states = np.zeros(texts.count, np.int64), np.empty(texts.count, np.uint8)
     cdef int64_t *out = <int64_t *>address(result, 8 * texts.count)
     cdef int64_t *when = <int64_t *>address(written, 8 * texts.count)
     cdef uint8_t *state = <uint8_t *>address(states, texts.count)
+    cdef uint64_t zone
+    cdef uint64_t *named = NULL if zones is None else <uint64_t *>address(zones, 8 * texts.count)
     cdef const char *directives = layout
     cdef Py_ssize_t i
     with nogil:
         for i in range(texts.count):
-            state[i] = parse_time(text_at(&texts, i), directives, unit, &when[i], &out[i])
+            state[i] = parse_time(text_at(&texts, i), directives, unit, &when[i], &out[i],
+                                  &named[i] if named else &zone)
     return result, states

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -13,6 +13,13 @@ from sketchd.arrays import Bytes, Ints, Mask
 from sketchd.records import _text
 from streamsketch import Items
 
+MOST_ELEMENTS = 500_000
+"""The most values of one field to have in memory at once, and so in one record."""
+
+
+class TooManyElements(Exception):
+    """A batch's lists are too long to be decoded together."""
+
 
 class Kind(IntEnum):
     """What a field held. Only a scalar has text; the others read as the empty string."""
@@ -20,6 +27,8 @@ class Kind(IntEnum):
     SCALAR = 0
     MISSING = 1
     COMPOSITE = 2
+    TOO_LARGE = 3
+    """It would repeat too much text, and so was not made."""
 
 
 @dataclass
@@ -33,6 +42,18 @@ class Column:
 
     Every row has at least one value, which is missing if the row has no elements.
     """
+    levels: Bytes | None = None
+    """Beside ``rows``: 0 for a row's first value, else the outermost list in which the value is a
+    later element, counting from 1. An empty list counts as one missing element, at any depth."""
+    lists: tuple[Hashable, ...] = ()
+    """What names each of those lists."""
+
+    @classmethod
+    def missing(cls, count: int, repeated: bool = False) -> Column:
+        nowhere = np.zeros(count, np.int64)
+        items = Items._trusted(np.zeros(0, np.uint8), nowhere, nowhere)
+        lists = (np.arange(count), np.zeros(count, np.uint8)) if repeated else (None, None)
+        return cls(items, np.full(count, Kind.MISSING, np.uint8), *lists)
 
     @classmethod
     def of_spans(cls, data: Bytes, starts: Ints, ends: Ints) -> Column:
@@ -44,6 +65,17 @@ class Column:
     def scalar(self) -> Mask:
         """Which values have text."""
         return np.logical_not(self.kinds)
+
+    @property
+    def lengths(self) -> Ints:
+        return self.items.ends - self.items.starts
+
+    def ancestors(self, depth: int) -> Ints:
+        """For each value, the number of the element that holds it at that depth, or of its row."""
+        assert self.rows is not None
+        if depth == 0 or self.levels is None:
+            return self.rows
+        return np.cumsum(self.levels <= depth) - 1
 
     def any_in_row(self, chosen: Mask) -> Mask:
         """For each row, whether one of its values is chosen."""
@@ -57,30 +89,36 @@ class Column:
         """For each value, what its row has."""
         return of_rows if self.rows is None else of_rows[self.rows]
 
-    def without(self, dropped: Mask) -> Column:
+    def without(self, dropped: Mask, kind: Kind = Kind.MISSING) -> Column:
         """This column with the chosen values missing."""
         if not dropped.any():
             return self
         starts = self.items.starts
         items = Items._trusted(self.items.data, starts, np.where(dropped, starts, self.items.ends))
-        return Column(items, np.where(dropped, np.uint8(Kind.MISSING), self.kinds), self.rows)
+        return replace(self, items=items, kinds=np.where(dropped, np.uint8(kind), self.kinds))
 
     def replacing(self, positions: Ints, others: Column) -> Column:
         """This column with ``others``' values at those positions."""
         order = np.arange(len(self.kinds))
         order[positions] = len(order) + np.arange(len(positions))
         both = stack([self, others])
-        return Column(both.items[order], both.kinds[order], self.rows)
+        return replace(self, items=both.items[order], kinds=both.kinds[order])
 
     def cut(self, part: str, argument: bytes = b"") -> Column:
         """A part of each value, which is missing where the value has no such part."""
         items, absent = _text.cut(self.items, part, argument)
         return Column(items, np.maximum(self.kinds, absent), self.rows)
 
+    def rewrite(self, part: str, argument: bytes = b"") -> Column:
+        """What a kernel makes of each value, which is missing where it makes nothing."""
+        items, absent = _text.rewrite(self.items, part, argument)
+        return Column(items, np.maximum(self.kinds, absent), self.rows)
+
     def take(self, positions: Ints | Mask) -> Column:
         """The chosen values, which keep their row numbers if they have any."""
         rows = None if self.rows is None else self.rows[positions]
-        return Column(self.items[positions], self.kinds[positions], rows)
+        levels = None if self.levels is None else self.levels[positions]
+        return Column(self.items[positions], self.kinds[positions], rows, levels)
 
 
 def stack(columns: Sequence[Column]) -> Column:
@@ -108,31 +146,6 @@ def interleave(sources: Sequence[tuple[Mask, Column]]) -> Column:
     )
     order = np.argsort(rows, kind="stable")
     result = stack(parts).take(order)
-    return Column(result.items, result.kinds, None if parts[0].rows is None else rows[order])
-
-
-def compound(parts: Sequence[Column], count: int) -> Column:
-    """One key from several fields of ``count`` rows, as ``a|b``.
-
-    Lists are paired element by element, and a single value goes with every element. Where two
-    lists differ in length, the row's key is missing.
-    """
-    rows = next((part.rows for part in parts if part.rows is not None), None)
-    unpaired = np.zeros(count, np.bool_)
-    if rows is not None:
-        sizes = np.bincount(rows, minlength=count)
-        rank = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows]
-        aligned = []
-        for part in parts:
-            positions = rows
-            if part.rows is not None:
-                own = np.bincount(part.rows, minlength=count)
-                unpaired |= own != sizes
-                positions = (np.cumsum(own) - own)[rows] + np.minimum(rank, own[rows] - 1)
-            aligned.append(part.take(positions))
-        parts = aligned
-    items = _text.join([part.items for part in parts])
-    kinds = np.bitwise_or.reduce([part.kinds for part in parts])
-    kinds[(kinds > Kind.COMPOSITE) | (unpaired if rows is None else unpaired[rows])] = Kind.MISSING
-    ends = np.where(kinds, items.starts, items.ends)
-    return Column(Items._trusted(items.data, items.starts, ends), kinds, rows)
+    if not (levels := [part.levels for part in parts if part.levels is not None]):
+        return result
+    return Column(result.items, result.kinds, rows[order], np.concatenate(levels)[order])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -14,7 +14,8 @@ from sketchd.arrays import Mask
 from sketchd.records import _text
 from sketchd.records.columns import Kind
 from sketchd.records.memo import memoized_test
-from sketchd.records.patterns import compile_pattern
+from sketchd.records.networks import Networks, address_range
+from sketchd.records.patterns import glob_as_regex, span_finder
 from sketchd.records.where import Condition
 from sketchd.sketch_internals import reseed
 from streamsketch import Items
@@ -53,6 +54,8 @@ def holds(
         ruled_out.append(records.member(path, filters[condition.not_in_filter]))
     if ruled_out:
         verdicts.append(~column.any_in_row(reduce(operator.or_, ruled_out) & column.scalar))
+    if condition.not_ is not None:
+        verdicts.append(~holds(condition.not_, path, records, filters))
     if condition.exists is not None:
         verdicts.append(column.any_in_row(column.kinds != Kind.MISSING) == condition.exists)
     return reduce(operator.and_, verdicts) if verdicts else np.ones(len(records), np.bool_)
@@ -73,6 +76,10 @@ def _wanted(
             yield _has_any(items, needles, place)
     if condition.regex is not None:
         yield _searcher(condition.regex)(items)
+    if condition.glob is not None:
+        yield reduce(operator.or_, (_globber(pattern)(items) for pattern in condition.glob))
+    if condition.cidr is not None:
+        yield _networks(condition.cidr).contains(items)
     if condition.in_filter is not None:
         yield records.member(path, filters[condition.in_filter])
     if condition.sampled is not None:
@@ -107,4 +114,17 @@ def _by_hash(values: tuple[str, ...]) -> Items:
 
 @lru_cache(maxsize=64)
 def _searcher(regex: str) -> Callable[[Items], Mask]:
-    return memoized_test(compile_pattern(regex).search)
+    find = span_finder(regex)
+    return memoized_test(lambda value: find(value, 0, len(value))[0][0] >= 0)
+
+
+@lru_cache(maxsize=256)
+def _globber(pattern: str) -> Callable[[Items], Mask]:
+    if "[" not in pattern:
+        return partial(_text.glob, pattern=pattern.encode())
+    return _searcher(glob_as_regex(pattern))
+
+
+@lru_cache(maxsize=256)
+def _networks(written: tuple[str, ...]) -> Networks:
+    return Networks(map(address_range, written))

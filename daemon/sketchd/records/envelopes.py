@@ -8,17 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from sketchd.arrays import Bytes, Mask
-from sketchd.records import _text
-from sketchd.records.columns import Column, Kind, interleave
-from sketchd.records.paths import special
+from sketchd.records import _text, documents
+from sketchd.records.columns import Column, interleave
+from sketchd.records.connect_decimals import Decimals
+from sketchd.records.paths import TYPE_OF, inside, special
 from sketchd.records.rejections import Reason
 
 _PAYLOAD, _SCHEMA = '["payload"]', '["schema"]'
-
-
-def _inside(outer: str, path: str) -> str:
-    return outer + path if not outer or not path or path.startswith("[") else f"{outer}.{path}"
 
 
 class Envelope:
@@ -40,21 +39,32 @@ class Envelope:
 
 
 class Connect(Envelope):
+    def __init__(self) -> None:
+        self._decimals = Decimals()
+
     def needs(self, paths: Iterable[str]) -> list[str]:
-        places = (_inside(outer, path) for path in paths for outer in (_PAYLOAD, ""))
-        return [_PAYLOAD, _SCHEMA, *places]
+        needed = [_PAYLOAD + TYPE_OF, _SCHEMA + TYPE_OF]
+        for path in paths:
+            needed += path, inside(_PAYLOAD, path), *Decimals.schema_paths(_PAYLOAD, path)
+        return needed
 
     def unwrap(
         self, decoded: Mapping[str, Column], paths: Iterable[str], rejections: Bytes
     ) -> Mapping[str, Column]:
-        payload = decoded[_PAYLOAD].kinds
-        emptied = (payload == Kind.MISSING) & (decoded[_SCHEMA].kinds == Kind.COMPOSITE)
-        rejections[emptied & (rejections == 0)] = Reason.TOMBSTONE
-        wrapped = payload == Kind.COMPOSITE
-        return {path: _either(wrapped, decoded, _inside(_PAYLOAD, path), path) for path in paths}
+        payload = decoded[_PAYLOAD + TYPE_OF]
+        has_schema = _is_any(decoded[_SCHEMA + TYPE_OF], b"{[")
+        rejections[~payload.scalar & has_schema & (rejections == 0)] = Reason.TOMBSTONE
+        wrapped = _is_any(payload, b"{[") | (has_schema & _is_any(payload, b'"'))
+        return {
+            path: _either(wrapped, self._decimals.by_schema(decoded, _PAYLOAD, path), decoded[path])
+            for path in paths
+        }
 
     def content(self, record: object) -> object:
-        payload = record.get("payload") if isinstance(record, dict) else None
+        if not isinstance(record, dict):
+            return record
+        payload = record.get("payload")
+        payload = _opened(payload) if record.get("schema") else payload
         return payload if isinstance(payload, dict | list) else record
 
 
@@ -70,14 +80,28 @@ class Debezium(Connect):
         change = super().unwrap(decoded, self._places(paths), rejections)
         rejections[~change["op"].scalar & (rejections == 0)] = Reason.MALFORMED
         deleted = _text.has(change["op"].items, b"d", "whole")
-        return {path: _either(deleted, change, *self._sides(path)) for path in paths}
+        return {
+            path: _either(deleted, *(self._field(change, side) for side in self._sides(path)))
+            for path in paths
+        }
 
     def content(self, record: object) -> object:
         change = super().content(record)
-        return change.get("after") or change.get("before") if isinstance(change, dict) else None
+        return (
+            _opened(change.get("after") or change.get("before"))
+            if isinstance(change, dict)
+            else None
+        )
+
+    def _field(self, change: Mapping[str, Column], side: str) -> Column:
+        return self._decimals.by_own_scale(change, side) if _in_row(side) else change[side]
 
     def _places(self, paths: Iterable[str]) -> list[str]:
-        return ["op", *(side for path in paths for side in self._sides(path))]
+        sides = [side for path in paths for side in self._sides(path)]
+        scaled = [
+            each for side in filter(_in_row, sides) for each in Decimals.own_scale_paths(side)
+        ]
+        return ["op", *sides, *scaled]
 
     @staticmethod
     def _sides(path: str) -> tuple[str, str]:
@@ -85,11 +109,27 @@ class Debezium(Connect):
         before, after = (name[1:], name[1:]) if name else ("before", "after")
         if not rest:
             return before, after
-        return _inside(f'["{before}"]', rest), _inside(f'["{after}"]', rest)
+        return inside(f'["{before}"]', rest), inside(f'["{after}"]', rest)
 
 
-def _either(first_rows: Mask, columns: Mapping[str, Column], first: str, second: str) -> Column:
-    return interleave([(first_rows, columns[first]), (~first_rows, columns[second])])
+def _in_row(side: str) -> bool:
+    return side.startswith(('["before"]', '["after"]')) and not side.endswith(TYPE_OF)
 
 
-ENVELOPES = {None: Envelope(), "connect": Connect(), "debezium": Debezium()}
+def _opened(value: object) -> object:
+    """MongoDB's connector, for one, writes a document as a string of JSON."""
+    return documents.inside(value, 100) if documents.holds_json(value) else value
+
+
+def _is_any(types: Column, marks: bytes) -> Mask:
+    found: Mask = np.logical_or.reduce(
+        [_text.has(types.items, bytes([mark]), "whole") for mark in marks]
+    )
+    return found
+
+
+def _either(first_rows: Mask, first: Column, second: Column) -> Column:
+    return interleave([(first_rows, first), (~first_rows, second)])
+
+
+ENVELOPES = {None: Envelope, "connect": Connect, "debezium": Debezium}

@@ -8,13 +8,13 @@ from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column
 from sketchd.records.paths import flat_name
-from sketchd.records.values import column_of
+from sketchd.records.values import column_of, constant
 
 
 def metadata_column(batch: RawBatch, name: str, rest: str) -> Column:
     """The column of ``$key``, ``$topic`` and the like; ``rest`` is a header's name."""
     if name == "$topic":
-        return column_of([batch.topic]).take(np.zeros(len(batch), np.int64))
+        return constant(batch.topic, len(batch))
     if name == "$partition":
         spans = np.repeat(np.arange(len(batch.spans)), [len(span.rows) for span in batch.spans])
         return column_of([span.partition.number for span in batch.spans]).take(spans)

@@ -12,8 +12,10 @@ import numpy as np
 from sketchd.arrays import Bytes, Floats, Hashes, Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
-from sketchd.records.columns import Column, compound
+from sketchd.records.columns import Column
 from sketchd.records.conditions import KeyFilter, holds
+from sketchd.records.pairing import compound, origins
+from sketchd.records.skips import SkipLog
 from sketchd.records.where import Where
 
 T = TypeVar("T")
@@ -22,9 +24,10 @@ _FAR_APART = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Records:
-    """Row ``i`` is the batch's row ``i``. A rejected row's fields are all missing.
+    """Row ``i`` is the batch's row ``i``: a record, or one of its events.
 
-    Each result is computed on first use and then shared, so callers must not change it.
+    A rejected row's fields are all missing. Each result is computed on first use and then shared,
+    so callers must not change it.
     """
 
     def __init__(
@@ -34,6 +37,8 @@ class Records:
         rejections: Bytes | None,
         column: Callable[[str], Column],
         cause: Callable[[int], str],
+        skips: SkipLog,
+        now: int,
     ) -> None:
         self.batch = batch
         self.times = times
@@ -42,6 +47,7 @@ class Records:
         """None if all rows are accepted; else 0 or an index into ``REASONS`` for each."""
         self.cause = cause
         """Why a row was rejected, in words. Slow."""
+        self.skips, self._now = skips, now
         self._column = column
         self._cache: dict[Hashable, tuple[Any, object]] = {}
 
@@ -56,12 +62,7 @@ class Records:
     @property
     def origins(self) -> Ints:
         """For each row, the first row that came in the same Kafka record."""
-        return self.once(("origins",), self._origins)
-
-    def _origins(self) -> Ints:
-        opens = np.diff(self.batch.offsets, prepend=-1) != 0
-        opens[[span.rows.start for span in self.batch.spans if span.rows]] = True
-        return np.maximum.accumulate(self.rows * opens)
+        return self.once(("origins",), lambda: origins(self.batch))
 
     @property
     def places(self) -> Hashes:
@@ -78,7 +79,7 @@ class Records:
         if len(paths) == 1:
             return self.column(paths[0])
         return self.once(
-            ("key", *paths), lambda: compound([self.column(path) for path in paths], len(self))
+            ("key", *paths), lambda: compound([self.column(path) for path in paths], self.batch)
         )
 
     def numbers(self, path: str) -> Floats:
@@ -104,6 +105,12 @@ class Records:
         )
         used = [where, *filters.values()]
         return self.once(("where", *map(id, used)), lambda: reduce(operator.or_, clauses), used)
+
+    def note_skipped(
+        self, field: str, reason: str, count: int, row: int, text: bytes = b""
+    ) -> None:
+        """Have it logged that a monitor skipped some values, of which the first is at ``row``."""
+        self.skips.note(field, reason, count, self.batch, row, text, self._now)
 
     def _accepted(self, column: Column) -> Column:
         if self.rejections is None:

@@ -5,24 +5,29 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from sketchd.records.derived_settings import DerivedField
+from sketchd.records.formats.catalogue import format_of
 from sketchd.records.formats.settings import FormatSettings
-from sketchd.records.paths import DEBEZIUM_FIELDS, FieldPath, flat_name, is_repeated, special
+from sketchd.records.paths import (
+    DEBEZIUM_FIELDS,
+    FieldPath,
+    Steps,
+    are_nested,
+    flat_name,
+    lists_of,
+    name_splits,
+    special,
+)
 from sketchd.records.patterns import Pattern
-from sketchd.records.transforms import catalogue as transforms
-from sketchd.records.where import Text
+from sketchd.records.where import Where
 from sketchd.settings import MINUTE, Duration, SettingError, Settings, as_list, did_you_mean
 
 TIME_DIRECTIVES = "YymdejHIMSfpbBhaAzZFT%"
-
-if TYPE_CHECKING:
-    Transform = str
-else:
-    Transform = Literal[*transforms.BY_NAME]
 
 
 def _check_topic(name: str) -> str:
@@ -50,14 +55,16 @@ def _check_layout(layout: str) -> str:
     return layout.encode().decode()  # refuses lone surrogates
 
 
+def _check_each(path: str) -> str:
+    if special(path):
+        raise ValueError("must be a list in the record's value, as in items[*]")
+    return path if path.endswith("[*]") else f"{path}[*]"
+
+
 Topic = Annotated[str, AfterValidator(_check_topic)]
 Topics = Annotated[
     tuple[Topic, ...],
     BeforeValidator(as_list, json_schema_input_type=str | list[str]),
-]
-Transforms = Annotated[
-    tuple[Transform, ...],
-    BeforeValidator(as_list, json_schema_input_type=Transform | list[Transform]),
 ]
 
 
@@ -69,7 +76,7 @@ class TimeSettings(Settings):
     format: Annotated[str, AfterValidator(_check_layout)] | None = None
     """A strptime layout. Epochs, ISO 8601 and access-log times are recognised without one."""
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
-    """The zone of times that give no offset, such as Europe/Paris. The default is UTC."""
+    """The zone, as in Asia/Tokyo, of times with no offset (UTC by default) or with a name."""
     unit: Literal["s", "ms", "us", "ns"] | None = None
     """The unit of epoch times. By default their size decides, which is right from 1974 on."""
 
@@ -78,21 +85,6 @@ class TimeSettings(Settings):
         if self.unit and self.format:
             raise SettingError("is for epoch numbers and `format` is for text: remove one", "unit")
         return self
-
-
-class DerivedField(Settings):
-    """A field computed from another. The steps run in the order listed here."""
-
-    source: FieldPath = Field(alias="from")
-    """The field to start from, which may itself be derived."""
-    url_param: str | None = Field(None, min_length=1)
-    """Takes this parameter of a URL's query, percent-decoded."""
-    regex: Pattern | None = None
-    """Takes this RE2 pattern's first group, or its whole match. With no match it is missing."""
-    transform: Transforms = ()
-    """One transform, or a list to apply in order."""
-    default: Text | None = None
-    """The value where the field would be missing."""
 
 
 Time = Annotated[
@@ -113,6 +105,10 @@ class StreamSettings(FormatSettings):
     """In place of `topics`: reads every topic whose whole name matches this RE2 pattern."""
     envelope: Literal["connect", "debezium"] | None = None
     """Makes paths start inside Kafka Connect's `payload`, or at the row that Debezium reports."""
+    each: Annotated[FieldPath, AfterValidator(_check_each)] | None = None
+    """A list, such as `items[*]`, of which every element is an event. Paths start at the event."""
+    where: Where = Where()
+    """Drops other records before their time is read. They count as filtered, not as rejected."""
     time: Time | None = None
     """The field with the event time. The default is the Kafka record's timestamp."""
     max_future: Duration = 5 * MINUTE
@@ -131,19 +127,31 @@ class StreamSettings(FormatSettings):
         for name in self.fields:
             if "[" in name or special(name):
                 raise SettingError("a derived field needs a plain name", "fields", name)
-        sources = {name: {each.source} - {name} for name, each in self.fields.items()}
+        sources = {name: {*each.sources} - {name} for name, each in self.fields.items()}
         try:
             TopologicalSorter(sources).prepare()
         except CycleError as error:
             cycle = error.args[1]
             message = f"is derived from itself: {' -> '.join(cycle)}"
-            raise SettingError(message, "fields", cycle[0], "from") from None
+            raise SettingError(message, "fields", cycle[0], self.fields[cycle[0]].start) from None
         for name, each in self.fields.items():
-            self.check_path(each.source, "fields", name, "from")
+            for source in each.sources:
+                self.check_path(source, "fields", name, each.start)
+            if not are_nested(self._sources_lists(name)):
+                message = "combines fields of different lists: set `each`, or select an element"
+                raise SettingError(message, "fields", name, each.start)
+        if self.each:
+            self._check_known(self.each, "each")
+        for path in sorted(self.where.fields):
+            self.check_path(path, "where")
+        if self.where.filters:
+            raise SettingError("in_filter and not_in_filter are for a monitor's where", "where")
         if self.time:
             self.check_path(self.time.field, "time")
             if self.is_repeated(self.time.field):
-                raise SettingError("a record has one time: replace [*] with an index", "time")
+                raise SettingError(
+                    "a record has one time: replace [*] with an index, or set `each`", "time"
+                )
         return self
 
     def check_path(self, path: str, *key: str | int) -> None:
@@ -151,23 +159,54 @@ class StreamSettings(FormatSettings):
         parts = special(path)
         if parts and parts[0] in DEBEZIUM_FIELDS and self.envelope != "debezium":
             raise SettingError(f"{parts[0]} needs `envelope: debezium` on its stream", *key)
+        if parts and parts[0] == "$root" and not self.each:
+            raise SettingError(f"$root is for streams with `each`: write {parts[1]}", *key)
+        if parts and self.each and (lists := lists_of(parts[1] or path)):
+            if parts[0] != "$root" or lists != lists_of(self.each)[: len(lists)]:
+                message = f"{path} has a [*] that is not on the way to {self.each}"
+                raise SettingError(f"{message}: use an index, or select by [key=value]", *key)
+        elif not parts and not self.each and path not in self.fields:
+            self._check_known(path, *key)
+
+    def _check_known(self, path: str, *key: str | int) -> None:
         known = self.known_fields()
-        if known is None or parts or path in self.fields or flat_name(path) in known:
+        # What follows a field's name goes on into JSON that the field may hold.
+        names = {flat_name(path), *(name for name, _ in name_splits(path))}
+        if known is None or names & {*known} or format_of(self).may_have(path, known):
             return
         hint = did_you_mean(path, [*known, *self.fields])
         raise SettingError(f"the stream's format has no field {path}: {hint}", *key)
 
-    def lineage(self, path: str) -> tuple[str, list[str]]:
-        """The undecorated field behind a path, and the derived fields that lead from it."""
-        chain: list[str] = []
-        while path in self.fields and path not in chain:
-            chain.insert(0, path)
-            path = self.fields[path].source
-        return path, chain
+    @property
+    def own_paths(self) -> list[str]:
+        """The fields that the stream reads whatever its monitors do."""
+        return [*self.where.fields, *([self.time.field] if self.time else [])]
+
+    def lineage(self, paths: Iterable[str]) -> tuple[list[str], list[str]]:
+        """The record's fields behind some paths, and the derived fields on the way to them."""
+        stored: set[str] = set()
+        derived: set[str] = set()
+        waiting = [*paths]
+        while waiting:
+            if (path := waiting.pop()) not in self.fields:
+                stored.add(path)
+            elif path not in derived:
+                derived.add(path)
+                waiting += (sources := self.fields[path].sources)
+                stored |= {path} & {*sources}
+        return sorted(stored), sorted(derived)
+
+    def lists(self, path: str) -> tuple[Steps, ...]:
+        """The lists, from the outermost, for each of whose elements a path has a value."""
+        in_event = (each for each in self.lineage([path])[0] if not each.startswith("$root"))
+        return max(map(lists_of, in_event), key=len, default=())
+
+    def _sources_lists(self, name: str) -> list[tuple[Steps, ...]]:
+        return [self.lists(source) for source in self.fields[name].sources if source != name]
 
     def is_repeated(self, path: str) -> bool:
         """Whether a path, derived or not, has any number of values in a record."""
-        return is_repeated(self.lineage(path)[0])
+        return bool(self.lists(path))
 
     def identity(self, paths: Iterable[str], defaults: bool = False) -> dict[str, Any]:
         """The settings that decide those paths' values and the records' times, as plain data.
@@ -175,14 +214,11 @@ class StreamSettings(FormatSettings):
         Fingerprints are made of this: in format 1 without the ``defaults``, and since then with
         them. So that old state is still recognised, a new key must be null or empty until set.
         """
-        used = [*paths, self.time.field] if self.time else paths
-        derived = sorted({name for path in used for name in self.lineage(path)[1]})
         identity = self.format_identity(defaults) | self.model_dump(
             mode="json", include={"envelope", "time"}, exclude_defaults=not defaults
         )
-        for name in derived:
-            steps = self.fields[name].model_dump(
-                mode="json", by_alias=True, exclude_defaults=not defaults
-            )
-            identity.setdefault("fields", {})[name] = steps
+        later = {"each": self.each, "where": self.where.identity()}
+        identity |= {key: value for key, value in later.items() if value}
+        for name in self.lineage([*paths, *self.own_paths])[1]:
+            identity.setdefault("fields", {})[name] = self.fields[name].identity(defaults)
         return identity

@@ -81,6 +81,36 @@ INLINE Text trim(Text text) {
     return text;
 }
 
+INLINE Text unless_empty(Text text) { return text.at < text.end ? text : NO_TEXT; }
+
+INLINE int starts_with(const uint8_t *at, const uint8_t *end, const uint8_t *text, size_t size) {
+    return size && (size_t)(end - at) >= size && *at == *text && !memcmp(at, text, size);
+}
+
+INLINE Text first_part(Text list, const uint8_t *separator, size_t size) {
+    const uint8_t *at = (list = trim(list)).at;
+    while (at < list.end && !starts_with(at, list.end, separator, size)) at++;
+    return unless_empty(trim((Text){list.at, at}));
+}
+
+INLINE Text last_part(Text list, const uint8_t *separator, size_t size) {
+    const uint8_t *at = (list = trim(list)).end;
+    while (at > list.at)
+        if (starts_with(--at, list.end, separator, size))
+            return unless_empty(trim((Text){at + size, list.end}));
+    return unless_empty(list);
+}
+
+/* A name as a Host header or DNS has it, without its port and its closing dot. */
+INLINE Text host_name(Text name, const uint8_t *limit) {
+    name = trim(name);
+    const uint8_t *port = name.end;
+    while (port > name.at && is_digit(port[-1])) port--;
+    if (port > name.at && find_any(name.at, port, limit, ':', ':', ':') == port - 1) name.end = port - 1;
+    if (name.at < name.end && name.end[-1] == '.') name.end--;
+    return unless_empty(name);
+}
+
 INLINE Text email_domain(Text address, const uint8_t *limit) {
     const uint8_t *at = NULL, *end = address.end;
     if (LIKELY(end - address.at < 32 && limit - address.at >= 32)) {

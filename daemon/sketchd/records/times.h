@@ -4,14 +4,15 @@
 
 #include "text.h"
 
-enum { IS_UTC, IS_LOCAL, IS_INVALID };
+enum { IS_UTC, IS_LOCAL, IS_INVALID, IS_IN_NAMED_ZONE };
 enum { UNIT_BY_SIZE = -1 }; /* otherwise a unit is its count of decimals: 0, 3, 6 or 9 */
 #define YEAR_10000 253402300800000LL
 #define DAY_MS 86400000LL
 
 typedef struct {
     int year, month, day, day_of_year, hour, minute, second, millis, offset_minutes;
-    int zoned, twelve_hour, afternoon;
+    int zoned, has_offset, twelve_hour, afternoon;
+    uint64_t zone; /* the letters of an abbreviation such as CEST */
 } Civil;
 
 INLINE int take(Text *text, uint8_t c) {
@@ -56,18 +57,49 @@ static const char *const MONTHS[] = {"january", "february",  "march",   "april",
 static const char *const WEEKDAYS[] = {"monday", "tuesday", "wednesday", "thursday", "friday",
     "saturday", "sunday", NULL};
 static const char *const HALF_DAYS[] = {"am", "pm", NULL};
-static const char *const UTC_NAMES[] = {"z", "utc", "gmt", NULL};
 
+/* An offset, a zone's abbreviation, or both, as in GMT+0200. The first offset in a time decides. */
 INLINE int take_offset(Text *text, Civil *civil) {
-    int hours, minutes = 0, sign = take(text, '+') ? 1 : -take(text, '-');
-    civil->zoned = 1;
-    if (!sign) return take(text, 'Z') || take_word(text, UTC_NAMES);
-    if (!take_digits(text, 2, 2, &hours)) return 0;
+    char name[8] = {0};
+    int size = 0, hours, minutes = 0;
+    while (size < 6 && text->at < text->end && is_letter(*text->at)) name[size++] = *text->at++ & ~32;
+    if (size == 1 ? *name == 'Z' : size && (!strcmp(name, "UTC") || !strcmp(name, "GMT")))
+        civil->zoned = 1;
+    else if (size) memcpy(&civil->zone, name, 8);
+    if (size && (text->end - text->at < 3 || (*text->at != '+' && *text->at != '-') || !civil->zoned))
+        return civil->zoned || (size > 2 && size < 6);
+    int sign = take(text, '+') ? 1 : -take(text, '-');
+    if (!sign || !take_digits(text, 2, 2, &hours)) return 0;
     if ((take(text, ':') || (text->at < text->end && is_digit(*text->at))) &&
         !take_digits(text, 2, 2, &minutes))
         return 0;
-    civil->offset_minutes = sign * (hours * 60 + minutes);
+    if (!civil->has_offset) civil->offset_minutes = sign * (hours * 60 + minutes);
+    civil->zoned = civil->has_offset = 1;
     return hours < 24 && minutes < 60;
+}
+
+/* Whether nothing is left but the monotonic clock that Go adds, as in " m=+0.012". */
+INLINE int is_finished(Text text) {
+    if (LIKELY(text.at == text.end)) return 1;
+    if (!(take(&text, ' ') && take(&text, 'm') && take(&text, '=') &&
+          (take(&text, '+') || take(&text, '-'))))
+        return 0;
+    while (text.at < text.end && (is_digit(*text.at) || *text.at == '.')) text.at++;
+    return text.at == text.end;
+}
+
+/* Seconds, and any fraction after a point or a comma, which many writers leave out when it is 0.
+   `*layout` is at the directive, and moves past a ".%f" that follows. */
+INLINE int take_seconds(Text *text, const char **layout, Civil *civil) {
+    const char *next = *layout + 1;
+    if (!take_digits(text, 1, 2, &civil->second)) return 0;
+    if (*next == '.' || *next == ',') {
+        if (next[1] != '%' || next[2] != 'f') return 1;
+        *layout += 3;
+    }
+    if (text->end - text->at > 1 && is_digit(text->at[1]) && (take(text, '.') || take(text, ',')))
+        take_fraction(text, 3, &civil->millis);
+    return 1;
 }
 
 static int take_layout(Text *text, const char *layout, Civil *civil) {
@@ -89,14 +121,16 @@ static int take_layout(Text *text, const char *layout, Civil *civil) {
         case 'H': read = take_digits(text, 1, 2, &civil->hour); break;
         case 'I': read = civil->twelve_hour = take_digits(text, 1, 2, &civil->hour); break;
         case 'M': read = take_digits(text, 1, 2, &civil->minute); break;
-        case 'S': read = take_digits(text, 1, 2, &civil->second); break;
+        case 'S': read = take_seconds(text, &layout, civil); break;
         case 'f': read = take_fraction(text, 3, &civil->millis); break;
         case 'p': civil->afternoon = (read = take_word(text, HALF_DAYS)) == 2; break;
         case 'b': case 'B': case 'h': read = civil->month = take_word(text, MONTHS); break;
         case 'a': case 'A': read = take_word(text, WEEKDAYS); break;
         case 'z': case 'Z': read = take_offset(text, civil); break;
         case 'F': read = take_layout(text, "%Y-%m-%d", civil); break;
-        case 'T': read = take_layout(text, "%H:%M:%S", civil); break;
+        case 'T':
+            read = take_layout(text, "%H:%M:", civil) && take_seconds(text, &layout, civil);
+            break;
         default: read = take(text, (uint8_t)*layout);
         }
         if (!read) return 0;
@@ -149,10 +183,12 @@ INLINE int take_iso(Text *text, Civil *civil) {
         if (text->end[-1] != ']') return 0;
         text->at = text->end;
     }
+    /* Go's "+0200 CEST" */
+    if (civil->has_offset && !is_finished(*text)) return take(text, ' ') && take_offset(text, civil);
     return 1;
 }
 
-INLINE int to_epoch(const Civil *civil, int64_t *out) {
+INLINE int to_epoch(const Civil *civil, int64_t *out, uint64_t *zone) {
     static const short before[] = {0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365};
     unsigned year = civil->year;
     int leap = year % 4 == 0 && (year % 100 || year % 400 == 0);
@@ -170,18 +206,20 @@ INLINE int to_epoch(const Civil *civil, int64_t *out) {
     int64_t days = (int64_t)(year * 365 + year / 4 - year / 100 + year / 400) + day - 719163;
     int64_t minutes = (days * 24 + hour) * 60 + civil->minute - civil->offset_minutes;
     *out = (minutes * 60 + civil->second) * 1000 + civil->millis;
-    return civil->zoned ? IS_UTC : IS_LOCAL;
+    *zone = civil->zone;
+    return civil->zoned ? IS_UTC : civil->zone ? IS_IN_NAMED_ZONE : IS_LOCAL;
 }
 
 /* A layout with no year means the latest that is not days after `written`. */
-static int parse_layout(Text text, const char *layout, int64_t written, int64_t *out) {
+static int parse_layout(Text text, const char *layout, int64_t written, int64_t *out,
+                        uint64_t *zone) {
     Civil civil = {.year = -1, .month = 1, .day = 1};
-    if (!take_layout(&text, layout, &civil) || text.at < text.end) return IS_INVALID;
-    if (civil.year >= 0) return to_epoch(&civil, out);
+    if (!take_layout(&text, layout, &civil) || !is_finished(text)) return IS_INVALID;
+    if (civil.year >= 0) return to_epoch(&civil, out, zone);
     if (written < 0 || written >= YEAR_10000) return IS_INVALID;
     civil.year = (int)(1971 + written / 31556952000LL);
     for (int tries = 0; tries < 10; tries++, civil.year--) {
-        int state = to_epoch(&civil, out);
+        int state = to_epoch(&civil, out, zone);
         if (state != IS_INVALID && *out <= written + 2 * DAY_MS) return state;
     }
     return IS_INVALID;
@@ -236,22 +274,22 @@ INLINE int parse_epoch(Text text, int unit, int64_t *out) {
 /* Not inlined, so that a loop over the usual epochs keeps its values in registers. */
 __attribute__((noinline))
 static int parse_any_time(Text text, const char *layout, int unit, const int64_t *written,
-                          int64_t *out) {
+                          int64_t *out, uint64_t *zone) {
     text = trim(text);
-    if (*layout) return parse_layout(text, layout, *written, out);
+    if (*layout) return parse_layout(text, layout, *written, out, zone);
     if (parse_epoch(text, unit, out) == IS_UTC) return IS_UTC;
     Civil civil = {0};
     Text rest = text;
-    if (take_iso(&rest, &civil) && rest.at == rest.end) return to_epoch(&civil, out);
-    return parse_layout(text, "%d/%b/%Y:%H:%M:%S %z", *written, out);
+    if (take_iso(&rest, &civil) && is_finished(rest)) return to_epoch(&civil, out, zone);
+    return parse_layout(text, "%d/%b/%Y:%H:%M:%S %z", *written, out, zone);
 }
 
 INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *written,
-                      int64_t *out) {
+                      int64_t *out, uint64_t *zone) {
     uint64_t whole;
     if (!*layout && parse_usual_epoch(text, &whole))
         return to_millis(whole, 0, unit_of(whole, unit), out);
-    return parse_any_time(text, layout, unit, written, out);
+    return parse_any_time(text, layout, unit, written, out, zone);
 }
 
 #endif

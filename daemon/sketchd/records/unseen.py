@@ -8,7 +8,7 @@ from itertools import islice
 
 import structlog
 
-from sketchd.arrays import Ints
+from sketchd.arrays import Mask
 from sketchd.records.columns import Column, Kind
 from sketchd.records.values import leaves
 from sketchd.settings import MINUTE, nearest
@@ -23,23 +23,28 @@ _LONGEST_NAME = 200
 
 
 class UnseenFields:
-    """Watches paths until each has had a value or has drawn its one warning."""
+    """Watches paths until each has had a value, and warns once of those that have none."""
 
     def __init__(self, stream: str, paths: Iterable[str]) -> None:
         self.pending = set(paths)
         self._stream = stream
         self._names: set[str] = set()
         self._records = 0
+        self._warned = False
         self._since: int | None = None
 
     def observe(
-        self, column: Callable[[str], Column], rows: Ints, read: Callable[[int], object], now: int
+        self,
+        column: Callable[[str], Column],
+        readable: Mask,
+        read: Callable[[int], object],
+        now: int,
     ) -> None:
-        """Take note of a batch, whose readable records are ``rows``."""
-        if not len(rows):
+        """Take note of a batch's readable rows."""
+        if not len(rows := readable.nonzero()[0]):
             return
         self.pending = {path for path in self.pending if (column(path).kinds == Kind.MISSING).all()}
-        if not self.pending:
+        if not self.pending or self._warned:
             return
         for row in rows[:: len(rows) // _SAMPLED_IN_A_BATCH + 1].tolist():
             names = (name for name, _ in leaves(read(row)) if 0 < len(name) <= _LONGEST_NAME)
@@ -51,7 +56,7 @@ class UnseenFields:
 
     def warn(self) -> None:
         """Report the paths that are still unseen, if any record was."""
-        for path in sorted(self.pending) if self._records else ():
+        for path in sorted(self.pending) if self._records and not self._warned else ():
             near = self._nearest(path)
             log.warning(
                 "no record so far has a value for this field",
@@ -60,7 +65,7 @@ class UnseenFields:
                 records=self._records,
                 **({"did_you_mean": near} if near else {}),
             )
-        self.pending, self._names = set(), set()
+        self._warned, self._names = True, set()
 
     def _nearest(self, path: str) -> str | None:
         if path.startswith("$") or re.sub(r"\[\d+\]", "[*]", path) in self._names:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date, time
 from decimal import Decimal
@@ -11,24 +13,21 @@ from itertools import chain, islice
 import numpy as np
 
 from sketchd.records.columns import Column, Kind
-from sketchd.records.paths import Route, child, is_repeated, legs
+from sketchd.records.documents import NumberText, holds_json, inside, number_text
+from sketchd.records.paths import (
+    Match,
+    Probe,
+    Steps,
+    child,
+    doors,
+    is_repeated,
+    parse,
+    routes,
+    split_at_fork,
+)
 from streamsketch import Items
 
-LARGEST_EXPANDED_EXPONENT = 32
-"""Past this, a number keeps its exponent, so that ``1e999999`` cannot grow to a megabyte."""
-
-
-def number_text(literal: str) -> str:
-    """A decimal number, exactly, with no exponent and no needless zeros."""
-    mantissa, _, exponent = literal.lower().partition("e")
-    if exponent:
-        size = exponent.lstrip("+-0")
-        if len(size) > 2 or int(size or 0) > LARGEST_EXPANDED_EXPONENT:
-            return literal
-        mantissa = format(Decimal(literal), "f")
-    if "." in mantissa:
-        mantissa = mantissa.rstrip("0").removesuffix(".")
-    return "0" if mantissa == "-0" else mantissa
+_DEEPEST = 100
 
 
 def text_of(value: object) -> str:
@@ -58,39 +57,96 @@ def column_of(values: Sequence[object]) -> Column:
     return Column(Items(texts), np.frombuffer(kinds, np.uint8))
 
 
-def pick(records: Sequence[object], path: str) -> Column:
+def constant(value: object, count: int) -> Column:
+    return column_of([value]).take(np.zeros(count, np.int64))
+
+
+def pick(records: Sequence[object], path: str, max_depth: int = _DEEPEST) -> Column:
     """The column of ``path`` in records made of dicts, lists and scalars."""
-    found = [_find(record, legs(path)) for record in records]
-    column = column_of(list(chain.from_iterable(found)))
+    found = [find(record, parse(path), max_depth) for record in records]
+    column = column_of([value for _, value in chain.from_iterable(found)])
     if is_repeated(path):
         column.rows = np.repeat(np.arange(len(found)), [len(values) for values in found])
+        column.levels = np.array([level for level, _ in chain.from_iterable(found)], np.uint8)
     return column
 
 
-def _find(value: object, remaining: tuple[tuple[Route, ...], ...]) -> list[object]:
-    found = None
-    for route in remaining[0]:
-        if (found := _follow(value, route)) is not None:
-            break
-    if len(remaining) == 1:
-        return [found]
-    if not isinstance(found, list) or not found:
-        return [None]
-    return [inner for element in found for inner in _find(element, remaining[1:])]
+def find(
+    value: object, steps: Steps, max_depth: int = _DEEPEST, in_list: bool = False
+) -> list[tuple[int, object]]:
+    """What the steps lead to, with the level of each as ``Column.levels`` has it. Never empty."""
+    if value is None:
+        return [(0, None)]
+    leg, rest = split_at_fork(steps)
+    found = _follow(value, leg)
+    for size in doors(steps, in_list):
+        if (found is None or size == len(leg)) and holds_json(text := _follow(value, leg[:size])):
+            return find(inside(text, max_depth), steps[size:], max_depth)
+    if not rest:
+        return [(0, found)]
+    if (fork := rest[0].to) == Probe.TYPE:
+        return [(0, _type_of(found))]
+    elements = found if isinstance(found, list) else []
+    if isinstance(fork, Match):
+        keys = ((find(each, parse(fork.key), max_depth, True)[0][1], each) for each in elements)
+        chosen = (
+            each for key, each in keys if _type_of(key) in ('"', "0") and text_of(key) == fork.value
+        )
+        elements = [*islice(chosen, 1)]
+        return find(elements[0] if elements else None, rest[1:], max_depth, True)
+    return [
+        (level + 1 if level else min(at, 1), inner)
+        for at, element in enumerate(elements or [None])
+        for level, inner in find(element, rest[1:], max_depth, True)
+    ]
 
 
-def _follow(value: object, route: Route) -> object:
-    for step in route:
-        if isinstance(step, str):
-            value = value.get(step) if isinstance(value, dict) else None
-        else:
-            value = value[step] if isinstance(value, list) and step < len(value) else None
-    return value
+def _type_of(value: object) -> str | None:
+    if isinstance(value, dict | list):
+        return "{" if isinstance(value, dict) else "["
+    is_string = isinstance(value, str) and not isinstance(value, NumberText)
+    return None if value is None else '"' if is_string else "0"
+
+
+def _follow(start: object, leg: Steps) -> object:
+    for route in routes(leg):
+        value = start
+        for step in route:
+            if isinstance(step, str):
+                value = value.get(step) if isinstance(value, dict) else None
+            else:
+                value = value[step] if isinstance(value, list) and step < len(value) else None
+        if value is not None:
+            return value
+    return None
+
+
+def _name_key(elements: list[object]) -> str | None:
+    """The key that names each element, in a list such as ``[{"key": "a", "value": 1}]``."""
+    for key in ("key", "name", "Key", "Name"):
+        pairs = (
+            isinstance(each, dict) and len(each) == 2 and isinstance(each.get(key), str)
+            for each in elements
+        )
+        if elements and all(pairs) and any("value" in name.lower() for name in elements[0]):  # type: ignore[attr-defined]
+            return key
+    return None
 
 
 def leaves(value: object, path: str = "") -> Iterator[tuple[str, object]]:
     """The path and value of each scalar in a record, and in its lists' first few elements."""
-    if isinstance(value, dict):
+    if path and holds_json(value) and len(path) < 200:
+        value = inside(value, 20) or value
+    if isinstance(value, list) and (name := _name_key(value)):
+        for element in value:
+            label = (
+                element[name]
+                if re.fullmatch(r"[\w.:/-]+", element[name])
+                else json.dumps(element[name])
+            )
+            rest = {key: inner for key, inner in element.items() if key != name}
+            yield from leaves(rest, f"{path}[{name}={label}]")
+    elif isinstance(value, dict):
         for key, inner in value.items():
             yield from leaves(inner, child(path, str(key)))
     elif isinstance(value, list):

@@ -23,6 +23,12 @@ cdef inline At skip_spaces(At at, At end) noexcept nogil:
     return at
 
 
+cdef inline bint is_blank(At at, At end) noexcept nogil:
+    while at < end and at[0] <= b" ":
+        at += 1
+    return at == end
+
+
 cdef inline void put(Field* field, At start, At end, Form form) noexcept nogil:
     field.start, field.end, field.form = start, end, form
 
@@ -48,6 +54,10 @@ cdef int split_logfmt(At at, At end, Field* fields) noexcept nogil:
     cdef At start
     while True:
         while at < end and at[0] <= b" ":
+            if count and at[0] == b"\n":
+                if not is_blank(at, end):
+                    return -SEVERAL_LINES
+                end = at + 1
             at += 1
         if at == end:
             return count if has_pair else -NOT_LOGFMT
@@ -85,6 +95,7 @@ cdef int split_csv(At at, At end, Field* fields, uint8_t delimiter, bint quotes)
     cdef At start
     cdef At last
     cdef Form form
+    cdef bint has_break = find(at, end, b"\n") < end
     while count < CAPACITY:
         at = start = skip_spaces(at, end) if delimiter != b" " else at
         form = PLAIN
@@ -98,9 +109,11 @@ cdef int split_csv(At at, At end, Field* fields, uint8_t delimiter, bint quotes)
                 return -OPEN_QUOTE
             at = skip_spaces(last + 1, end) if delimiter != b" " else last + 1
             if at < end and at[0] != delimiter:
-                return -AFTER_QUOTE
+                return -SEVERAL_LINES if at[0] in b"\r\n" else -AFTER_QUOTE
         else:
             at = last = find(at, end, delimiter)
+            if has_break and find(start, last, b"\n") < last:
+                return -SEVERAL_LINES
             while last > start and (last - 1)[0] == b" ":
                 last -= 1
         put(&fields[count], start, last, form if last > start else ABSENT)
@@ -111,72 +124,19 @@ cdef int split_csv(At at, At end, Field* fields, uint8_t delimiter, bint quotes)
     return -TOO_MANY
 
 
-cdef inline void put_logged(Field* field, At start, At end, Form form) noexcept nogil:
-    put(field, start, end, ABSENT if end - start == 1 and start[0] == b"-" else form)
+cdef const char* DIRECTIVES = (
+    b"#Version:,#Fields:,#Software:,#Date:,#Start-Date:,#End-Date:,#Remark:,#separator ,"
+    b"#set_separator\t,#empty_field\t,#unset_field\t,#path\t,#open\t,#close\t,#fields\t,#types\t,"
+)
 
 
-cdef inline At log_word(At at, At end, Field* field) noexcept nogil:
-    cdef At last = find(at, end, b" ")
-    put_logged(field, at, last, PLAIN)
-    return skip_spaces(last, end)
-
-
-cdef inline At log_quoted(At at, At end, Field* field) noexcept nogil:
-    """Past a quoted field, or NULL if there is none."""
-    if at == end or at[0] != b'"':
-        return NULL
-    cdef At last = closing_quote(at + 1, end)
-    put_logged(field, at + 1, last, LOG_ESCAPES)
-    return skip_spaces(last + 1, end) if last < end else NULL
-
-
-cdef inline bint is_count(Field* field) noexcept nogil:
-    cdef At at = field.start
-    while at < field.end and c"0" <= at[0] <= c"9":
-        at += 1
-    return field.form == ABSENT or field.start < at == field.end
-
-
-cdef inline void split_request(Field* request, Field* fields) noexcept nogil:
-    """A client can send anything, so a request that is not "METHOD path" just has no fields."""
-    cdef At space = find(request.start, request.end, b" ")
-    cdef At path = skip_spaces(space, request.end)
-    cdef At last = request.end
-    if path == request.end or space == request.start:
-        return
-    put(&fields[METHOD], request.start, space, LOG_ESCAPES)
-    while last > path and (last - 1)[0] != b" ":
-        last -= 1
-    if last > path and request.end - last > 5 and memcmp(last, b"HTTP/", 5) == 0:
-        put(&fields[PROTOCOL], last, request.end, LOG_ESCAPES)
-        put(&fields[PATH], path, last - 1, LOG_ESCAPES)
-    else:
-        put(&fields[PATH], path, request.end, LOG_ESCAPES)
-
-
-cdef int split_access_log(At at, At end, Field* fields) noexcept nogil:
-    cdef Field other
-    cdef int index
-    for index in range(LOG_FIELDS):
-        put(&fields[index], at, at, ABSENT)
-    at = log_word(skip_spaces(at, end), end, &fields[CLIENT])
-    at = log_word(at, end, &other)
-    cdef At opening = find(at, end, b"[")  # a user's name may hold spaces
-    cdef At closing = find(opening, end, b"]")
-    if closing == end or opening - at < 2:
-        return -NOT_ACCESS_LOG
-    put_logged(&fields[USER], at, opening - 1, PLAIN if (opening - 1)[0] == b" " else ABSENT)
-    put(&fields[TIME], opening + 1, closing, PLAIN)
-    at = log_quoted(skip_spaces(closing + 1, end), end, &other)
-    if at == NULL:
-        return -NOT_ACCESS_LOG
-    split_request(&other, fields)
-    at = log_word(log_word(at, end, &fields[STATUS]), end, &fields[BYTES])
-    if not (is_count(&fields[STATUS]) and is_count(&fields[BYTES])):
-        return -NOT_ACCESS_LOG
-    for index in range(REFERRER, LOG_FIELDS):
-        if at < end and at[0] == b'"':  # the common log format has neither
-            at = log_quoted(at, end, &fields[index])
-            if at == NULL:
-                return -OPEN_QUOTE
-    return LOG_FIELDS
+cdef bint is_directive(At at, At end) noexcept nogil:
+    """Whether a line is one that W3C's or Zeek's logs have about themselves, such as #Fields."""
+    cdef const char* known = DIRECTIVES
+    cdef Py_ssize_t size
+    while at < end and at[0] == b"#" and known[0]:
+        size = strchr(known, c",") - known
+        if end - at >= size and memcmp(at, known, size) == 0:
+            return True
+        known += size + 1
+    return False

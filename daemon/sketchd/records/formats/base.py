@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
-from sketchd.arrays import Bytes
+from sketchd.arrays import Bytes, Mask
 from sketchd.kafka.batch import RawBatch
+from sketchd.records import _text
 from sketchd.records.columns import Column
-from sketchd.records.rejections import Rejected
+from sketchd.records.documents import DAMAGE, DAMAGED_FIELD
+from sketchd.records.rejections import Reason, Rejected
 from sketchd.records.values import pick
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ class Format(ABC):
 
     problem: str | None = None
     """Why ``prepare`` is waiting, while it is."""
+    max_depth = 100
+    """Of JSON, also where it is inside a string."""
 
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = paths
@@ -43,12 +47,17 @@ class Format(ABC):
         """Every field that a record can have, if the settings alone decide that."""
         return None
 
+    @classmethod
+    def may_have(cls, path: str, fields: Sequence[str]) -> bool:
+        """Whether a record may have a field that is not among those."""
+        return False
+
     @abstractmethod
     def read(self, batch: RawBatch, row: int) -> object:
         """One record as dicts, lists and scalars. Raises Rejected and nothing else."""
 
     def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
-        """A column for each path. Never raises.
+        """A column for each path. Raises nothing but TooManyElements.
 
         Rows that are already marked in ``rejections`` must not be read, and rows that cannot be
         read are marked there with a Reason. What the columns hold for either is ignored.
@@ -59,7 +68,21 @@ class Format(ABC):
                 records[row] = self.read(batch, row)
             except Rejected as rejected:
                 rejections[row] = rejected.reason
-        return {path: pick(records, path) for path in self.paths}
+        return {path: pick(records, path, self.max_depth) for path in self.paths}
+
+    def undamaged(self, record: object) -> object:
+        """A record that had to be mended, unless that changed a field in use. Raises Rejected."""
+        for path in self.paths:
+            if any(DAMAGE.encode() in text for text in pick([record], path, self.max_depth).items):
+                raise Rejected(Reason.MALFORMED, DAMAGED_FIELD)
+        return record
+
+    @staticmethod
+    def reject_damaged(columns: Mapping[str, Column], mended: Mask, rejections: Bytes) -> None:
+        """The same, for a batch."""
+        for column in columns.values():
+            damaged = column.any_in_row(_text.has(column.items, DAMAGE.encode(), "contains"))
+            rejections[damaged & mended & (rejections == 0)] = Reason.MALFORMED
 
     async def prepare(self, batch: RawBatch) -> None:  # noqa: B027
         """Fetch whatever ``decode`` will need, waiting for as long as that takes."""

@@ -10,10 +10,10 @@ import numpy as np
 from sketchd.arrays import Bytes
 from sketchd.kafka.batch import RawBatch
 from sketchd.records.columns import Column, Kind
-from sketchd.records.formats.base import Format
-from sketchd.records.formats.text import PlainText, by_path
-from sketchd.records.paths import flat_name
-from sketchd.records.patterns import compile_pattern
+from sketchd.records.formats.base import Format, value_of
+from sketchd.records.formats.flat import FlatNames
+from sketchd.records.formats.text import PlainText
+from sketchd.records.patterns import compile_pattern, span_finder
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
 
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from sketchd.records.formats.settings import FormatSettings
 
 _NO_MATCH = "the line does not match the stream's regex"
+_SEVERAL_LINES = (
+    "the record holds several lines that match: have the producer send one in each record"
+)
 
 
 class RegexFormat(Format):
@@ -30,7 +33,8 @@ class RegexFormat(Format):
 
     def __init__(self, paths: Sequence[str], pattern: str) -> None:
         super().__init__(paths)
-        self._pattern = compile_pattern(pattern)
+        self._find = span_finder(pattern)
+        self._names = FlatNames(paths)
         self._groups = named_groups(pattern)
         self._lines = PlainText(["line"])
 
@@ -45,34 +49,53 @@ class RegexFormat(Format):
         return list(named_groups(settings.format.regex))
 
     def read(self, batch: RawBatch, row: int) -> object:
-        line = self._lines.read(batch, row)["line"] or ""
-        if (match := self._pattern.search(line.encode())) is None:
+        fields, mended = self._lines.split_one(value_of(batch, row))
+        spans = self._match(line := (fields["line"] or "").encode())
+        record = {
+            name: None if spans[group][0] < 0 else line[slice(*spans[group])].decode()
+            for name, group in self._groups.items()
+        }
+        return self.undamaged(record) if mended else record
+
+    def _match(self, text: bytes) -> list[tuple[int, int]]:
+        spans = self._find(text, 0, len(text))
+        if spans[0][0] < 0:
             raise Rejected(Reason.MALFORMED, _NO_MATCH)
-        found = {name: match[group] for name, group in self._groups.items()}
-        return {name: None if text is None else text.decode() for name, text in found.items()}
+        # A stack trace is one record, but lines that each match are records packed together.
+        if text.find(b"\n", spans[0][1]) >= 0:
+            lines = [line for line in text.splitlines() if line.strip()]
+            if len(lines) > 1 and all(self._find(line, 0, len(line))[0][0] >= 0 for line in lines):
+                raise Rejected(Reason.MALFORMED, _SEVERAL_LINES)
+        return spans
 
     def decode(self, batch: RawBatch, rejections: Bytes) -> dict[str, Column]:
-        lines = self._lines.decode(batch, rejections)["line"].items
-        wanted = {flat_name(path) for path in self.paths}
-        groups = {name: group for name, group in self._groups.items() if name in wanted}
+        whole, mended = self._lines.split(batch, rejections, ["line"])
+        lines = whole["line"].items
+        groups = {name: group for name, group in self._groups.items() if name in self._names.wanted}
         rows = np.flatnonzero(rejections == 0)
-        matched: list[int] = []
         found: list[int] = []
         for row, line in zip(rows.tolist(), lines[rows], strict=True):
-            if (match := self._pattern.search(line)) is None:
-                rejections[row] = Reason.MALFORMED
+            try:
+                matched = self._match(line)
+            except Rejected as rejected:
+                rejections[row] = rejected.reason
                 continue
-            matched.append(row)
             for group in groups.values():
-                found += match.span(group)
-        spans = np.full((len(batch), len(groups), 2), -1, np.int64)
-        spans[matched] = np.reshape(found, (len(matched), len(groups), 2))
-        columns: dict[str | None, Column] = {}
+                found += matched[group]
+        spans, rows = (
+            np.full((len(batch), len(groups), 2), -1, np.int64),
+            np.flatnonzero(rejections == 0),
+        )
+        spans[rows] = np.reshape(found, (len(rows), len(groups), 2))
+        fields = {}
         for at, name in enumerate(groups):
             starts, ends = (lines.starts + spans[:, at, side].clip(0) for side in (0, 1))
             kinds = np.where(spans[:, at, 0] < 0, Kind.MISSING, Kind.SCALAR).astype(np.uint8)
-            columns[name] = Column(Items._trusted(lines.data, starts, ends), kinds)
-        return by_path(self.paths, columns, len(batch))
+            fields[name] = Column(Items._trusted(lines.data, starts, ends), kinds)
+        columns = self._names.by_path(fields, len(batch))
+        if mended.any():
+            self.reject_damaged(columns, mended, rejections)
+        return columns
 
 
 def named_groups(pattern: str) -> dict[str, int]:

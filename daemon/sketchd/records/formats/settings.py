@@ -18,6 +18,7 @@ from sketchd.records.formats._lines import MOST_FIELDS
 from sketchd.records.formats.catalogue import BY_NAME, FORMATS, format_of
 from sketchd.records.formats.regex import named_groups
 from sketchd.records.formats.registry_settings import RegistryOption
+from sketchd.records.formats.text import AccessLog
 from sketchd.records.patterns import Pattern
 from sketchd.settings import SettingError, Settings
 
@@ -71,6 +72,20 @@ class CsvSettings(Settings):
         return self.delimiter != "\t" if self.quotes is None else self.quotes
 
 
+class AccessLogSettings(Settings):
+    """What an access log has after its usual fields. Those written as `key=value` need no entry."""
+
+    extra: Annotated[tuple[str, ...], Field(min_length=1, max_length=100)]
+    """The names of the fields that follow the user agent, in order."""
+
+    @model_validator(mode="after")
+    def _new_names(self) -> Self:
+        name, count = Counter([*AccessLog.FIELDS, *self.extra]).most_common(1)[0]
+        if count > 1:
+            raise SettingError(f"there is a field {name} already: choose another name", "extra")
+        return self
+
+
 if TYPE_CHECKING:
     FormatName = str
 else:
@@ -85,6 +100,8 @@ class FormatSettings(Settings):
     """How each record's value is encoded: a format's name, or `{regex: PATTERN}`."""
     csv: CsvSettings | None = None
     """The columns, for `format: csv`."""
+    combined_log: AccessLogSettings | None = None
+    """Further fields, for `format: combined_log`."""
     schema_registry: RegistryOption = None
     """The registry of Avro, Protobuf or JSON Schema records: its address, or a mapping."""
     max_depth: int = Field(100, ge=1, le=400)
@@ -94,8 +111,9 @@ class FormatSettings(Settings):
     def _fits_format(self) -> Self:
         kind = format_of(self)
         kind.check(self)
-        if self.format != "csv" and self.csv is not None:
-            raise SettingError("is only for format: csv", "csv")
+        for name in BY_NAME.keys() - {self.format}:  # a format's own keys are under its name
+            if name in type(self).model_fields and getattr(self, name) is not None:
+                raise SettingError(f"is only for format: {name}", name)
         if self.schema_registry is not None and not kind.TAKES_REGISTRY:
             names = ", ".join(each.NAME for each in FORMATS if each.TAKES_REGISTRY)
             raise SettingError(f"is only for the formats {names}", "schema_registry")
@@ -107,6 +125,5 @@ class FormatSettings(Settings):
 
     def format_identity(self, defaults: bool = False) -> dict[str, Any]:
         """What decides the fields' values, as plain data with no secrets."""
-        return self.model_dump(
-            mode="json", include={"format", "csv"}, exclude_defaults=not defaults
-        )
+        keys = {"format", "csv", *(["combined_log"] if self.combined_log else [])}
+        return self.model_dump(mode="json", include=keys, exclude_defaults=not defaults)

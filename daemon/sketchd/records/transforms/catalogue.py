@@ -1,19 +1,30 @@
 """Every transform. To add one, write its class and list it here."""
 
-from sketchd.records.transforms.addresses import EmailDomain, IpNetwork, UrlHost, UrlPath, UrlQuery
+from sketchd.records.transforms.addresses import (
+    EmailDomain,
+    IpNetwork,
+    RegisteredDomain,
+    Route,
+    UrlHost,
+    UrlPath,
+    UrlQuery,
+)
 from sketchd.records.transforms.base import Transform
-from sketchd.records.transforms.text import Length, Lower, Trim, Upper
+from sketchd.records.transforms.text import Duration, Length, Lower, Trim, Upper
 
 TRANSFORMS: tuple[type[Transform], ...] = (
     UrlPath,
     UrlHost,
     UrlQuery,
+    Route,
     EmailDomain,
+    RegisteredDomain,
     IpNetwork,
     Lower,
     Upper,
     Trim,
     Length,
+    Duration,
 )
 
 BY_NAME = {kind.NAME: kind for kind in TRANSFORMS}

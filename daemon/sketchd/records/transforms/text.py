@@ -33,6 +33,13 @@ class Trim(Transform):
         return column.cut("trim")
 
 
+class Duration(Transform):
+    NAME = "duration"
+
+    def __call__(self, column: Column) -> Column:
+        return column.rewrite("duration")
+
+
 class Length(Transform):
     NAME = "length"
 

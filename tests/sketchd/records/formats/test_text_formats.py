@@ -140,7 +140,7 @@ def test_a_regex_gives_its_named_groups():
         ({"format": "logfmt"}, b'a="open', "never closed"),
         ({"format": "logfmt"}, b"a=1 " * 1025, "too many fields"),
         (CSV, b"1;2", "too few fields"),
-        (CSV, b"1,2,3", "too many fields"),
+        (CSV, b"c,a,b", "another order"),
         (CSV, b'"1"x,2', "follows a closing quote"),
         (CSV, b"b,a", "another order"),
         ({"format": "combined_log"}, LINE[:-1], "never closed"),
@@ -150,7 +150,7 @@ def test_a_regex_gives_its_named_groups():
     ids=lambda value: str(value)[:30],
 )
 def test_a_bad_line_is_rejected_with_its_cause(stream, record, cause):
-    records = decode([record], ["a"], **stream)
+    records = decode([record], ["a", "line"], **stream)
     assert reasons(records) == ["malformed"]
     assert cause in records.cause(0)
 

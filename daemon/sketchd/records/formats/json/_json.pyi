@@ -15,22 +15,24 @@ def scan(
     tree: Tree,
     copied: int,
     max_depth: int,
-    lone_values: bool,
+    checked: bool,
     instructions: str,
 ) -> tuple[Bytes, Ints, Ints, Bytes]:
     """Judge each span whose verdict is 0, and pick its values.
+
+    ``checked`` spans are values of any type, from inside records that were accepted.
 
     Returns a buffer; the bounds in it of the first ``copied`` columns' canonical text, which lies
     end to end; the starts and the ends in ``data`` of the other columns; and the kinds of all.
     """
 
 def elements(
-    data: Bytes,
-    starts: Ints,
-    ends: Ints,
-    kinds: Bytes,
-    tree: Tree,
-    max_depth: int,
-    instructions: str,
-) -> tuple[Ints, Ints, Ints]:
-    """The start, end and owner of scanned values' elements: one empty span if there are none."""
+    data: Bytes, starts: Ints, ends: Ints, kinds: Bytes, most: int, instructions: str
+) -> tuple[Ints, Ints, Ints] | None:
+    """The start, end and owner of scanned values' elements, or None if there are over ``most``.
+
+    A value with no elements has one span, which is empty or blank.
+    """
+
+def mend(data: Bytes, starts: Ints, ends: Ints, chosen: Bytes) -> tuple[Bytes, Ints, Ints]:
+    """Copies of the chosen spans, with their damage mended. Those with none are empty."""

@@ -32,12 +32,18 @@ cdef extern from "json_learning.h" nogil:
         Row first
         uint8_t *filled
     ctypedef struct Node
-    ctypedef struct Grammar
+    ctypedef struct Commas:
+        const uint8_t *base
+        int64_t *next
+        int64_t *limit
+    ctypedef struct Grammar:
+        const uint8_t *(*commas)(const uint8_t *at, const uint8_t *end, Commas *) noexcept nogil
     ctypedef struct Scan:
         const uint8_t *end
+        bint checked
     const Grammar *grammar_at(int level)
     void start_scan(Scan *, const Node *, const uint8_t *keys, Found *, int max_depth)
-    int scan_document(Scan *, const Grammar *, Text, bint lone_values)
+    int scan_document(Scan *, const Grammar *, Text)
     void put(Row, size_t column, size_t start, size_t end, uint8_t kind)
     void put_found(const Scan *, Text, Row, const int32_t *choices, size_t width)
     void forget_shapes(Shapes *)
@@ -45,10 +51,13 @@ cdef extern from "json_learning.h" nogil:
     void learn_shape(Shapes *, Scan *, const Grammar *, Text, const int32_t *choices,
                      size_t columns, size_t width)
     void prefetch "__builtin_prefetch" (const void *)
-    Text next_element(Scan *, const Grammar *, const uint8_t *at)
     int64_t room_for(const int64_t *starts, const int64_t *ends, size_t rows)
     void copy_texts(const int64_t *starts, const int64_t *ends, uint8_t *kinds, size_t rows,
                     Text source, uint8_t *texts, int64_t *bounds)
+
+cdef extern from "json_mending.h" nogil:
+    enum: MENDING_GROWTH
+    uint8_t *mend_json(Text, uint8_t *out)
 
 INSTRUCTION_SETS = tuple(
     [name for level, name in enumerate(["portable", "sse2", "avx2"]) if grammar_at(level) != NULL]
@@ -59,34 +68,19 @@ cdef enum:
     RUN_BYTES = 65536  # Each step passes over a run's records again, so they must stay cached.
 
 
-@cython.final
-cdef class Pass:
-    """One walk over spans of a buffer. Nothing is kept from one to the next."""
+cdef class Padded:
+    """A buffer whose spans vectors may read past."""
 
-    cdef Scan scan
-    cdef Shapes *shapes
-    cdef const Grammar *grammar
-    cdef const int32_t[:, ::1] choices
-    cdef Found *found
     cdef const uint8_t[::1] data
     cdef uint8_t *copy
 
-    def __cinit__(self, data, tree, int max_depth, str instructions):
-        cdef const int32_t[:, ::1] nodes = tree.nodes
-        self.data, self.choices = data, tree.choices
-        self.grammar = grammar_at(INSTRUCTION_SETS.index(instructions))
-        self.found = <Found *>malloc(nodes.shape[0] * sizeof(Found))
-        self.shapes = <Shapes *>malloc(sizeof(Shapes))
-        if not self.found or not self.shapes:
-            raise MemoryError
-        start_scan(&self.scan, <const Node *>&nodes[0, 0], <bytes?>tree.keys, self.found, max_depth)
-        forget_shapes(self.shapes)
+    def __cinit__(self, data, *_):
+        self.data = data
 
     def __dealloc__(self):
-        free(self.found)
-        free(self.shapes)
         free(self.copy)
 
+    @cython.final
     cdef inline const uint8_t *padded(self, int64_t start, int64_t end) except NULL nogil:
         """Where the span can be read with PADDING after it."""
         if end + PADDING <= self.data.shape[0]:
@@ -100,8 +94,33 @@ cdef class Pass:
         memset(self.copy + (end - start), 0, PADDING)
         return self.copy
 
-    cdef int judge(self, int64_t start, int64_t end, Row row, bint lone_values,
-                   bint learn) except -1 nogil:
+
+@cython.final
+cdef class Pass(Padded):
+    """One walk over spans of a buffer. Nothing is kept from one to the next."""
+
+    cdef Scan scan
+    cdef Shapes *shapes
+    cdef const Grammar *grammar
+    cdef const int32_t[:, ::1] choices
+    cdef Found *found
+
+    def __cinit__(self, data, tree, int max_depth, str instructions):
+        cdef const int32_t[:, ::1] nodes = tree.nodes
+        self.choices = tree.choices
+        self.grammar = grammar_at(INSTRUCTION_SETS.index(instructions))
+        self.found = <Found *>malloc(nodes.shape[0] * sizeof(Found))
+        self.shapes = <Shapes *>malloc(sizeof(Shapes))
+        if not self.found or not self.shapes:
+            raise MemoryError
+        start_scan(&self.scan, <const Node *>&nodes[0, 0], <bytes?>tree.keys, self.found, max_depth)
+        forget_shapes(self.shapes)
+
+    def __dealloc__(self):
+        free(self.found)
+        free(self.shapes)
+
+    cdef int judge(self, int64_t start, int64_t end, Row row, bint learn) except -1 nogil:
         """The span's verdict. Fills its row, unless it is refused."""
         if not 0 <= start < end <= self.data.shape[0]:
             return MALFORMED
@@ -113,20 +132,18 @@ cdef class Pass:
         text.end = text.at + (end - start)
         for line in range(5):
             prefetch(text.at + 2048 + 64 * line)
-        verdict = scan_document(&self.scan, self.grammar, text, lone_values)
+        verdict = scan_document(&self.scan, self.grammar, text)
         if verdict == ACCEPTED or verdict == HAS_LONG_INTEGER:
             put_found(&self.scan, text, row, choices, width)
-            if learn:
+            if learn and (text.end - 1)[0] | 32 == c'}':  # a lone scalar has no shape
                 learn_shape(
                     self.shapes, &self.scan, self.grammar, text, choices, row.columns, width
                 )
         return verdict
 
-    cdef int fill(self, Run *run, uint8_t *verdicts, bint lone_values) except -1 nogil:
+    cdef int fill(self, Run *run, uint8_t *verdicts) except -1 nogil:
         """Judge a run of spans, and fill their rows."""
-        cdef bint learn = not lone_values and scan_by_shape(
-            self.shapes, &self.scan, self.grammar, run
-        )
+        cdef bint learn = scan_by_shape(self.shapes, &self.scan, self.grammar, run)
         cdef Row row = run.first
         cdef size_t i, column
         for i in range(run.count):
@@ -135,7 +152,7 @@ cdef class Pass:
             row.starts, row.ends = run.first.starts + i, run.first.ends + i
             row.kinds = run.first.kinds + i
             if verdicts[i] == ACCEPTED:
-                verdicts[i] = self.judge(run.starts[i], run.ends[i], row, lone_values, learn)
+                verdicts[i] = self.judge(run.starts[i], run.ends[i], row, learn)
                 if verdicts[i] == ACCEPTED or verdicts[i] == HAS_LONG_INTEGER:
                     continue
             for column in range(row.columns):
@@ -147,8 +164,9 @@ include "_json_texts.pxi"
 
 
 def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] verdicts,
-         tree, Py_ssize_t copied, int max_depth, bint lone_values, str instructions):
+         tree, Py_ssize_t copied, int max_depth, bint checked, str instructions):
     cdef Pass work = Pass(data, tree, max_depth, instructions)
+    work.scan.checked = checked
     cdef Py_ssize_t count = starts.shape[0], columns = work.choices.shape[0]
     cdef Texts texts = Texts(copied, count)
     cdef int64_t[:, :, ::1] spans = np.empty((2, columns - copied, count), np.int64)
@@ -168,7 +186,7 @@ def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] 
             fitting = max(8, RUN_BYTES // max(1, ends[done] - starts[done]))
             run.count = min(done + 1, fitting, <Py_ssize_t>RUN_ROWS, count - done)
             run.starts, run.ends, run.verdicts = &starts[done], &ends[done], &verdicts[done]
-            work.fill(&run, &verdicts[done], lone_values)
+            work.fill(&run, &verdicts[done])
             texts.add(&run, done)
             for column in range(columns):
                 memcpy(&kinds[column, done], &run_kinds[column, 0], run.count)
@@ -180,31 +198,52 @@ def scan(data, const int64_t[::1] starts, const int64_t[::1] ends, uint8_t[::1] 
 
 
 def elements(data, const int64_t[::1] starts, const int64_t[::1] ends, const uint8_t[::1] kinds,
-             tree, int max_depth, str instructions):
-    cdef Pass work = Pass(data, tree, max_depth, instructions)
-    cdef Py_ssize_t row, byte, before, count = 0, most = starts.shape[0]
-    with nogil:
-        for row in range(starts.shape[0]):
-            for byte in range(starts[row], ends[row]):
-                most += work.data[byte] == c','
-    result = np.zeros((3, most), np.int64)
+             Py_ssize_t most, str instructions):
+    cdef Padded source = Padded(data)
+    cdef const Grammar *grammar = grammar_at(INSTRUCTION_SETS.index(instructions))
+    most = min(most, starts.shape[0] + source.data.shape[0] // 2)
+    result = np.empty((3, most + 1), np.int64)
     cdef int64_t[:, ::1] out = result
+    cdef Py_ssize_t row, index, first, count = 0
     cdef const uint8_t *at
-    cdef Text element
+    cdef Commas commas
     with nogil:
         for row in range(starts.shape[0]):
-            before = count
-            if kinds[row] == COMPOSITE:
-                at = work.padded(starts[row], ends[row])
-                work.scan.end = at + (ends[row] - starts[row])
-                element = next_element(&work.scan, work.grammar, at)
-                while element.at:
-                    out[0, count] = starts[row] + (element.at - at)
-                    out[1, count] = starts[row] + (element.end - at)
-                    out[2, count] = row
-                    count += 1
-                    element = next_element(&work.scan, work.grammar, element.end)
-            if count == before:
-                out[2, count] = row
-                count += 1
+            if count == most:
+                with gil:
+                    return None
+            first = count
+            out[0, first] = out[1, first] = 0
+            if kinds[row] == COMPOSITE and source.data[starts[row]] == c'[':
+                at = source.padded(starts[row], ends[row])
+                commas = Commas(at, &out[1, first], &out[1, most - 1])
+                if not grammar.commas(at, at + (ends[row] - starts[row]), &commas):
+                    with gil:
+                        return None
+                count = commas.next - &out[1, 0]
+                for index in range(first, count):
+                    out[1, index] += starts[row]
+                    out[0, index + 1] = out[1, index] + 1
+                out[0, first], out[1, count] = starts[row] + 1, ends[row] - 1
+            count += 1
+            for index in range(first, count):
+                out[2, index] = row
     return result[0, :count], result[1, :count], result[2, :count]
+
+
+def mend(const uint8_t[::1] data, const int64_t[::1] starts, const int64_t[::1] ends,
+         const uint8_t[::1] chosen):
+    cdef Py_ssize_t row, room = PADDING, count = starts.shape[0]
+    for row in range(count):
+        room += MENDING_GROWTH * (ends[row] - starts[row]) if chosen[row] else 0
+    text, bounds = np.empty(room, np.uint8), np.zeros(count + 1, np.int64)
+    cdef uint8_t[::1] mended = text
+    cdef int64_t[::1] bound = bounds
+    cdef uint8_t *out = &mended[0]
+    with nogil:
+        for row in range(count):
+            if chosen[row] and 0 <= starts[row] < ends[row] <= data.shape[0]:
+                out = mend_json(Text(&data[starts[row]], &data[0] + ends[row]), out)
+            bound[row + 1] = out - &mended[0]
+        memset(out, 0, PADDING)
+    return text[: bound[count] + PADDING], bounds[:count], bounds[1:]

@@ -106,6 +106,8 @@ INLINE TARGET const uint8_t *NAMED(scalar)(Scan *scan, const uint8_t *at, uint8_
     return memcmp(at + no, &"truealse"[4 * no], 4) ? NULL : at + 4 + no;
 }
 
+#include "json_brackets.h"
+
 static TARGET const uint8_t *NAMED(object)(Scan *, const uint8_t *, uint32_t, Member *, int);
 static TARGET const uint8_t *NAMED(array)(Scan *, const uint8_t *, uint32_t, Member *, int);
 
@@ -122,7 +124,8 @@ INLINE TARGET const uint8_t *NAMED(value)(Scan *scan, const uint8_t *at, uint32_
     } else {
         if (at >= scan->end) return NULL;
         if (depth == scan->max_depth) return scan->verdict = TOO_DEEP, NULL;
-        at = *at == '{' ? NAMED(object)(scan, at, node, owner, depth + 1)
+        at = scan->checked && !found->descendants ? NAMED(pass_over)(at, scan->end)
+           : *at == '{' ? NAMED(object)(scan, at, node, owner, depth + 1)
                         : NAMED(array)(scan, at, node, owner, depth + 1);
         kind = COMPOSITE;
     }
@@ -195,7 +198,7 @@ static TARGET const uint8_t *NAMED(outermost)(Scan *scan, const uint8_t *at, uin
 
 #include "json_step.h"
 
-static const Grammar NAMED(grammar) = {NAMED(outermost), NAMED(step)};
+static const Grammar NAMED(grammar) = {NAMED(outermost), NAMED(step), NAMED(commas)};
 
 #undef EVERY
 #undef UNSIGNED

@@ -43,7 +43,11 @@ typedef struct {
     Found *found;
     uint32_t node_count;
     int max_depth, verdict;
+    int checked; /* whether the text is part of a record that an earlier scan accepted */
 } Scan;
+
+/* Where to note the positions of an array's commas, counted from `base`. */
+typedef struct { const uint8_t *base; int64_t *next, *limit; } Commas;
 
 INLINE const uint8_t *skip_space(const Scan *scan, const uint8_t *at) {
     while (UNLIKELY(*at <= ' ') && at < scan->end &&
@@ -100,6 +104,7 @@ static Member *recall(Scan *scan, const uint8_t *at, uint32_t size, uint32_t pla
 typedef struct {
     const uint8_t *(*value)(Scan *, const uint8_t *at, uint32_t node);
     size_t (*step)(Scan *, const Step *, Rows *, Stage *);
+    const uint8_t *(*commas)(const uint8_t *at, const uint8_t *end, Commas *);
 } Grammar;
 
 /* The grammar is compiled once for each instruction set. BITS(at, test) has a bit for each of 32
@@ -165,10 +170,10 @@ static void start_scan(Scan *scan, const Node *nodes, const uint8_t *keys, Found
 }
 
 /* Fills `scan->found`, and returns the verdict. */
-INLINE int scan_document(Scan *scan, const Grammar *grammar, Text text, int lone_values) {
+INLINE int scan_document(Scan *scan, const Grammar *grammar, Text text) {
     scan->end = text.end, scan->verdict = ACCEPTED;
     const uint8_t *at = skip_space(scan, text.at);
-    if (!lone_values && *at != '{' && *at != '[') return MALFORMED;
+    if (!scan->checked && *at != '{' && *at != '[') return MALFORMED;
     if (!(at = grammar->value(scan, at, ROOT)))
         return scan->verdict == TOO_DEEP ? TOO_DEEP : MALFORMED;
     return at == text.end || skip_space(scan, at) == text.end ? scan->verdict : MALFORMED;
@@ -184,15 +189,6 @@ INLINE void put_found(const Scan *scan, Text text, Row row, const int32_t *choic
         put(row, column, ((size_t)found->at - base) & present,
             ((size_t)found->end - base) & present, (uint8_t)found->kind);
     }
-}
-
-/* The next element of a valid array, from its `[` or the previous element's end; else NO_TEXT. */
-INLINE Text next_element(Scan *scan, const Grammar *grammar, const uint8_t *at) {
-    at = skip_space(scan, at);
-    if (*at != '[' && *at != ',') return NO_TEXT;
-    at = skip_space(scan, at + 1);
-    const uint8_t *end = grammar->value(scan, at, UNWANTED);
-    return end ? (Text){at, end} : NO_TEXT;
 }
 
 #endif
