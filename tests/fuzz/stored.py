@@ -5,16 +5,19 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 from crc32c import crc32c
 
 from sketchd.checkpoints.format import Checkpoint, encode
 from sketchd.replicas.manifest import Copy, Manifest, catch_up, parse_manifest, progress_of
 from streamsketch import FormatError
 from tests.fuzz.target import Target
+from tests.streamsketch.banks.kinds import KINDS
 from tests.streamsketch.case import all_cases, stream
 from tests.support.offline import Run
 
 CASES = all_cases()
+BANKS = sorted(KINDS.keys() - {"generic"})
 SKETCHES = sorted({name.split("-")[0] for name in CASES})
 EXERCISED_UP_TO = 2**24
 """Bytes. A few stored ones may rightly describe a sketch that is to grow very large."""
@@ -51,6 +54,25 @@ def sketch(kind):
 
     sizes = (0, 3, 40, 600)
     return Target(run, [case.fed(stream(n)).to_bytes()[:-4] for case in cases for n in sizes])
+
+
+def bank(name):
+    kind, ids = KINDS[name], stream(50, seed=1)
+
+    def run(data):
+        try:
+            loaded = kind.make().from_bytes(data)
+        except ValueError:
+            return
+        assert loaded.from_bytes(loaded.to_bytes()).to_bytes() == loaded.to_bytes()
+        loaded.update(ids % 3, *kind.values(ids))
+        joined = loaded.empty()
+        joined.gather(loaded, np.arange(len(loaded)) % 2)
+        joined.sketch(0).to_bytes()
+
+    small = kind.make()
+    small.update(ids[:5] % 3, *kind.values(ids[:5]))
+    return Target(run, [each.to_bytes() for each in (kind.make(), small, kind.filled())])
 
 
 def every_monitor():

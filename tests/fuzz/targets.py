@@ -23,4 +23,5 @@ TARGETS = {
     "checkpoint": stored.checkpoint,
     "manifest": stored.manifest,
     **{f"sketch-{name}": partial(stored.sketch, name) for name in stored.SKETCHES},
+    **{f"bank-{name}": partial(stored.bank, name) for name in stored.BANKS},
 }
