@@ -65,7 +65,8 @@ def init(
         sample = sample_file(file, records)
     else:
         sample = asyncio.run(sample_topic(reach.kafka, name, records))
-    text = write(name, sample, asyncio.run(detect(sample, reach.registry)), reach, wall_time())
+    now = wall_time()
+    text = write(name, sample, asyncio.run(detect(sample, reach.registry, now)), reach, now)
     parse(text.encode(), output)  # never write what would not run
     if to_stdout:
         sys.stdout.buffer.write(text.encode())

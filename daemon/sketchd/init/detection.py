@@ -3,67 +3,88 @@
 from __future__ import annotations
 
 import asyncio
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import dropwhile
 from typing import Any, NamedTuple
 
 from sketchd.errors import SketchdError, UsageError
+from sketchd.init.lines import messages, named_layouts, starts_with_time, tables
+from sketchd.init.lists import choose_list, events_in
 from sketchd.init.sampling import Sample
+from sketchd.init.survey import Leaves, leaves_of
+from sketchd.kafka.batch import Partition, RawBatch
+from sketchd.records.decoder import Decoder
 from sketchd.records.envelopes import ENVELOPES
-from sketchd.records.formats._lines import MOST_FIELDS
 from sketchd.records.formats.catalogue import open_format
 from sketchd.records.formats.registered import unframe
 from sketchd.records.formats.registry import Registry, UnknownSchema
 from sketchd.records.formats.registry_settings import RegistrySettings
 from sketchd.records.formats.settings import FormatSettings
+from sketchd.records.paths import flat_name, is_repeated, parse
 from sketchd.records.rejections import Rejected
+from sketchd.records.settings import StreamSettings
+from sketchd.records.values import find
 
 PATIENCE = 10.0  # seconds, for the registry
 
-_DELIMITERS = "\t;|,"
-_COLUMN_NAME = re.compile(r"[^\W\d][\w .()/%#-]{0,59}")
+_MOST_EXTRA_FIELDS = 12
 
 
 class Detected(NamedTuple):
     settings: dict[str, Any]
     """The stream's keys, as they are to be written."""
-    records: list[object]
-    """What could be read, from inside any envelope."""
+    records: list[Leaves]
+    """What could be read, from inside any envelope. With ``each``, these are events."""
+    other_list: str | None = None
+    """A list that could be given to ``each``."""
 
 
-async def detect(sample: Sample, registry: RegistrySettings | None) -> Detected:
+async def detect(sample: Sample, registry: RegistrySettings | None, now: int) -> Detected:
     values = sample.values()
     frames = Counter(frame for batch in sample.batches for frame in unframe(batch).frames if frame)
     if frames.total() * 2 > len(values) or (frames and registry):
-        return await _detect_registered(sample, frames, registry)
-    if not sample.from_topic and _is_one_document(values):
-        raise UsageError("the file is one JSON document: put a record on each line, as jq -c does")
+        return _unwrapped(*await _detect_registered(sample, frames, registry), sample, now)
+    lines = [value.decode("utf-8-sig", "replace").rstrip("\r\n") for value in values]
+    lines = [line for line in lines if not line.startswith("#")] or lines
     cause = ""
-    for settings in _guesses(values):
+    for settings in _guesses(
+        lines, [value.decode("utf-8-sig", "replace") for value in values[:20]]
+    ):
         records, cause = await _read(sample, FormatSettings.model_validate(settings))
-        if len(records) * 2 >= len(values) and _is_plausible(settings["format"], records):
-            return _unwrapped(settings, records)
+        if len(records) * 2 >= len(lines) and _is_plausible(settings["format"], records):
+            return _unwrapped(_without_unused_extras(settings, records), records, sample, now)
+        if settings["format"] in ("json", "combined_log", "logfmt") and await _is_packed(
+            sample, settings
+        ):
+            raise UsageError("each record holds several lines: have the producer send one in each")
     raise UsageError(f"the records are in no format that sketchd reads: {cause}")
 
 
-def _is_one_document(values: list[bytes]) -> bool:
-    array = values[0].startswith(b"[{") and (len(values) == 1 or values[0].endswith(b","))
-    return array or values[0] in (b"[", b"{")
-
-
-def _guesses(values: list[bytes]) -> Iterator[dict[str, Any]]:
-    yield from ({"format": name} for name in ("json", "combined_log", "logfmt"))
-    lines = [value.decode("utf-8-sig", "replace").rstrip("\r\n") for value in values]
-    for delimiter in _DELIMITERS:
-        if layout := _csv_layout(lines, delimiter):
-            yield {"format": "csv", "csv": layout}
+def _guesses(lines: list[str], head: list[str]) -> Iterator[dict[str, Any]]:
+    yield {"format": "json"}
+    extra = [f"extra{number}" for number in range(1, _MOST_EXTRA_FIELDS + 1)]
+    yield {"format": "combined_log", "combined_log": {"extra": extra}}
+    yield from named_layouts(lines, head)
+    if not starts_with_time(lines):  # logfmt would take the time for a key
+        yield {"format": "logfmt"}
+    yield from tables(lines)
+    yield from messages(lines)
     yield {"format": "text"}
 
 
-def _is_plausible(name: str, records: list[Any]) -> bool:
+async def _is_packed(sample: Sample, settings: dict[str, Any]) -> bool:
+    """Whether the records would fit a format if each line were a record."""
+    values = sample.values()[:100]
+    lines = [line for value in values for line in value.splitlines()[:10] if line.strip()]
+    if len(lines) < 1.5 * len(values):
+        return False
+    apart = Sample([RawBatch.of_values(Partition("lines", 0), 0, lines, 0)], from_topic=True)
+    records, _ = await _read(apart, FormatSettings.model_validate(settings))
+    return len(records) >= 0.9 * len(lines) and _is_plausible(settings["format"], records)
+
+
+def _is_plausible(name: object, records: list[Any]) -> bool:
     """Prose, or a URL, with one = in it is logfmt too, but only in name."""
     if name != "logfmt":
         return True
@@ -72,47 +93,16 @@ def _is_plausible(name: str, records: list[Any]) -> bool:
     return named * 2 > len(pairs)
 
 
-def _csv_layout(lines: list[str], delimiter: str) -> dict[str, Any] | None:
-    """Columns, if nearly every line has the same number of them."""
-    rows = [_cells(line, delimiter) for line in lines]
-    quotes = all(rows) if delimiter == "\t" else sum(map(bool, rows)) >= 0.95 * len(rows)
-    if not quotes:
-        rows = [line.split(delimiter) for line in lines]
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    if not 2 <= width <= MOST_FIELDS or len(rows) - count > max(len(rows) // 20, len(rows) > 3):
-        return None
-    rows = [row for row in rows if len(row) == width]
-    # A title above the header fills at most half of its row.
-    first, *rest = list(dropwhile(lambda row: sum(map(bool, row)) * 2 <= width, rows)) or rows
-    names = [cell.strip() or f"column{at}" for at, cell in enumerate(first, 1)]
-    if not _is_header(names, rest):
-        names = [f"column{at}" for at in range(1, width + 1)]
-    layout: dict[str, Any] = {"columns": names}
-    if delimiter != ",":
-        layout["delimiter"] = "tab" if delimiter == "\t" else delimiter
-    if quotes == (delimiter == "\t") and any('"' in line for line in lines):
-        layout["quotes"] = quotes
-    return layout
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=True))
-    except csv.Error:
-        return []
-
-
-def _is_header(names: list[str], rows: list[list[str]]) -> bool:
-    """Names look like names, and unlike what is below them."""
-    if len(set(names)) < len(names) or not all(map(_COLUMN_NAME.fullmatch, names)):
-        return False
-    rows = [row for row in rows if row != names]
-    return not any(name == cell for row in rows for name, cell in zip(names, row, strict=True))
+def _without_unused_extras(settings: dict[str, Any], records: list[Any]) -> dict[str, Any]:
+    extra = settings.pop("combined_log", {}).get("extra", [])
+    while extra and not any(record.get(extra[-1]) for record in records):
+        extra.pop()
+    return settings | ({"combined_log": {"extra": extra}} if extra else {})
 
 
 async def _detect_registered(
     sample: Sample, frames: Counter[bytes], settings: RegistrySettings | None
-) -> Detected:
+) -> tuple[dict[str, Any], list[object]]:
     if settings is None:
         raise UsageError("the records name schemas in a registry: add --schema-registry URL")
     registry = Registry(settings)
@@ -132,7 +122,7 @@ async def _detect_registered(
         await registry.close()
     if not records:
         raise UsageError(f"the records cannot be read: {cause}")
-    return _unwrapped({"format": kind, "schema_registry": settings}, records)
+    return {"format": kind, "schema_registry": settings}, records
 
 
 async def _read(sample: Sample, settings: FormatSettings) -> tuple[list[object], str]:
@@ -152,7 +142,7 @@ async def _read(sample: Sample, settings: FormatSettings) -> tuple[list[object],
     return records, cause
 
 
-def _unwrapped(settings: dict[str, Any], records: list[Any]) -> Detected:
+def _unwrapped(settings: dict[str, Any], records: list[Any], sample: Sample, now: int) -> Detected:
     def mostly(records: list[Any], *keys: str) -> bool:
         having = [each for each in records if isinstance(each, dict) and each.keys() >= {*keys}]
         return len(having) * 2 > len(records)
@@ -163,4 +153,49 @@ def _unwrapped(settings: dict[str, Any], records: list[Any]) -> Detected:
     elif mostly(records, "schema", "payload"):
         settings = settings | {"envelope": "connect"}
     content = ENVELOPES[settings.get("envelope")]().content
-    return Detected(settings, [content(record) for record in records])
+    contents = [content(record) for record in records]
+    each, is_batch = choose_list(contents, now)
+    if each and is_batch:
+        return Detected(settings | {"each": each}, events_in(contents, each))
+    surveyed = [*map(leaves_of, contents)]
+    if settings["format"] == "logfmt":  # a word with no = is more often a value than a name
+        keys = {*re.findall(rb"(?<!\S)([^\s=]+)=true", b" ".join(sample.values()))}
+        surveyed = [
+            [
+                leaf
+                for leaf in leaves
+                if leaf[1] != "true" or (flat_name(leaf[0]) or "").encode() in keys
+            ]
+            for leaves in surveyed
+        ]
+    if "envelope" in settings and "schema_registry" not in settings:
+        surveyed = _with_decimals(surveyed, settings, sample, now) or surveyed
+    if settings.get("envelope") == "debezium" and len(surveyed) == len(payloads):
+        for leaves, payload in zip(surveyed, payloads, strict=True):
+            leaves += [
+                (f"${path}", find(payload, parse(path))[0][1]) for path in ("op", "source.ts_ms")
+            ]
+    return Detected(settings, surveyed, each)
+
+
+def _with_decimals(
+    surveyed: list[Leaves], settings: dict[str, Any], sample: Sample, now: int
+) -> list[Leaves]:
+    """The fields as the daemon reads them, which knows a decimal by the record's schema."""
+    paths = [
+        *{path: 0 for leaves in surveyed for path, _ in leaves if path and not is_repeated(path)}
+    ][:200]
+    decoder = Decoder(
+        "sample", StreamSettings.model_validate(settings | {"max_future": "36500d"}), paths
+    )
+    decoded: list[Leaves] = []
+    decoder.unseen.pending.clear()
+    for records in (each for batch in sample.batches for each in decoder.pieces(batch, now)):
+        columns = [
+            [*zip(records.column(path).scalar, records.column(path).items, strict=True)]
+            for path in paths
+        ]
+        for row in (records.batch.value_starts >= 0).nonzero()[0].tolist():
+            cells = ((path, *column[row]) for path, column in zip(paths, columns, strict=True))
+            decoded.append([(path, text) for path, scalar, text in cells if scalar])
+    return decoded

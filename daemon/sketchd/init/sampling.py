@@ -15,7 +15,7 @@ from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.kafka.cluster import Cluster
 from sketchd.kafka.settings import KafkaSettings
 from sketchd.records.formats.base import value_of
-from sketchd.textfile import read_lines
+from sketchd.textfile import read_json
 
 _PATIENCE = 30  # seconds
 _MOST_BYTES = 32 << 20
@@ -37,9 +37,9 @@ class Sample:
 
 
 def sample_file(path: Path, count: int) -> Sample:
-    """The first records."""
+    """The first records: lines, or the values of a JSON document."""
     values, size = [], 0
-    for line in islice(chain.from_iterable(read_lines(path)), count):
+    for line in islice(chain.from_iterable(read_json(path)), count):
         values.append(line)
         if (size := size + len(line)) > _MOST_BYTES:
             break

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from sketchd.init.survey import Field
 from sketchd.monitors.settings import RESERVED_LABELS, label_of
-from sketchd.records.paths import is_repeated
 
 _FEW_VALUES = 20
 _IDENTITIES = {
@@ -22,7 +21,18 @@ _IDENTITIES = {
     "customer",
     "key",
 }
-_CATEGORIES = {"event", "type", "status", "level", "action", "kind", "country", "label"}
+_CATEGORIES = {
+    "event",
+    "type",
+    "status",
+    "level",
+    "action",
+    "kind",
+    "country",
+    "label",
+    "op",
+    "severity",
+}
 _MEASURES = {"amount", "price", "total", "bytes", "size", "latency", "duration", "ms", "seconds"}
 
 
@@ -34,7 +44,9 @@ class Suggestion(NamedTuple):
 
 def suggest(fields: list[Field]) -> list[Suggestion]:
     suggestions: dict[str, Suggestion] = {}
-    for suggestion in _suggestions([field for field in fields if field.presence >= 0.5]):
+    for suggestion in _suggestions(
+        [field for field in fields if field.presence >= 0.5 and not field.is_superseded]
+    ):
         name = suggestion.name
         while name in suggestions:
             name += "_"
@@ -63,27 +75,36 @@ def _suggestions(fields: list[Field]) -> Iterator[Suggestion]:
 
 
 def _is_measure(field: Field) -> bool:
-    if is_repeated(field.path) or field.words & _CATEGORIES:
+    if field.is_repeated or field.words & _CATEGORIES:
         return False
     is_long = min(map(len, field.values)) >= 10 and all(map(str.isdigit, field.values))  # an id
+    if "port" in field.words:
+        return False
     return bool(field.words & _MEASURES) or (field.distinct > _FEW_VALUES and not is_long)
 
 
 def _is_category(field: Field) -> bool:
     few = 1 < field.distinct <= min(_FEW_VALUES, len(field.values) // 2)
-    return few and not is_repeated(field.path) and max(map(len, field.values)) <= 40
+    return few and not field.is_repeated and max(map(len, field.values)) <= 40
 
 
 def _count(categories: list[Field]) -> Suggestion:
     if not categories:
         return Suggestion("records", "How many records arrive?", {"type": "count"})
     field = min(categories, key=lambda each: (not each.words & _CATEGORIES, each.kind == "number"))
-    label = label_of(field.path)
-    by = [field.path] if label and label not in RESERVED_LABELS else {"value": field.path}
+    label = "value" if field.name in RESERVED_LABELS else field.name
+    by = [field.path] if label == label_of(field.path) else {label: field.path}
     question = f"How many records arrive, for each value of {field.path}?"
     return Suggestion("records", question, {"type": "count", "by": by})
 
 
 def _about(field: Field, name: str, question: str, kind: str, **more: Any) -> Suggestion:
     settings = {"type": kind, "field": field.path, **more}
-    return Suggestion(name.format(label_of(field.path) or "field"), question, settings)
+    # Logs write - or -1 where there is no figure.
+    absent = [each for each in ("-", "-1")[: 1 + (kind == "quantiles")] if each in field.values]
+    if "-1" in absent and sum(each.startswith("-") for each in {*field.values}) > len(absent):
+        absent.remove("-1")
+    condition = {"exists": True} if field.presence < 1 else {}
+    if where := condition | ({"not_in": absent} if absent else {}):
+        settings["where"] = {field.path: where}
+    return Suggestion(name.format(field.name), question, settings)

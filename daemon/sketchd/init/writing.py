@@ -10,10 +10,11 @@ from typing import Any
 
 from sketchd.config.scalars import resolve
 from sketchd.init.connection import Connection
+from sketchd.init.derivations import derive
 from sketchd.init.detection import Detected
 from sketchd.init.sampling import Sample
 from sketchd.init.suggestions import suggest
-from sketchd.init.survey import Field, Time, find_times, survey
+from sketchd.init.survey import Field, Time, find_times
 from sketchd.settings import DAY
 
 _NOTES = {
@@ -24,10 +25,15 @@ _NOTES = {
 
 def write(topic: str, sample: Sample, detected: Detected, connection: Connection, now: int) -> str:
     """The file holds names of fields, but none of their values."""
-    fields = survey(detected.records)
-    times = find_times(fields, now)
-    # The times in a database's row are seldom that of the change.
-    time = times[0] if times and detected.settings.get("envelope") != "debezium" else None
+    pattern = detected.settings["format"]
+    fields, derived = derive(
+        detected.records, isinstance(pattern, dict) and "<message>" in pattern["regex"]
+    )
+    times = choices = find_times(fields, now)
+    if detected.settings.get("envelope") == "debezium":
+        # The times in a database's row are seldom that of the change.
+        choices = [each for each in times if each.path.startswith("$source")]
+    time = choices[0] if choices else None
     newest = max(int(batch.timestamps.max(initial=0)) for batch in sample.batches)
     is_old = (time.newest if time and len(time.layouts) == 1 else newest) < now - DAY
     stream = topic.lstrip(".-") or "records"
@@ -43,6 +49,10 @@ def write(topic: str, sample: Sample, detected: Detected, connection: Connection
     lines += ["streams:", f"  {_yaml(stream)}:"]
     note = "" if sample.from_topic else "  # named after the file: change it before `sketchd run`"
     body = [f"topics: {_yaml([topic])}{note}", *_format(detected.settings, connection)]
+    if other := detected.other_list:
+        body += [f"# each: {_yaml(other)}  # to count its elements; paths then start at them"]
+    if derived:
+        body += ["fields:", *(f"  {_yaml(name)}: {_yaml(derived[name])}" for name in derived)]
     body += [*_time(time), *_listing(fields, times)]
     lines += [indent("\n".join(body), "    "), "", "monitors:"]
 
@@ -55,14 +65,17 @@ def write(topic: str, sample: Sample, detected: Detected, connection: Connection
 
 
 def _format(settings: dict[str, Any], connection: Connection) -> Iterator[str]:
-    yield f"format: {settings['format']}"
+    yield f"format: {_yaml(settings['format'])}"
     if "schema_registry" in settings:
         yield connection.written["schema_registry"].rstrip("\n")
-    if layout := settings.get("csv"):
-        yield "csv:"
-        yield from (f"  {key}: {_yaml(value)}" for key, value in layout.items())
+    for name in ("csv", "combined_log"):
+        if layout := settings.get(name):
+            yield f"{name}:"
+            yield from (f"  {key}: {_yaml(value)}" for key, value in layout.items())
     if envelope := settings.get("envelope"):
         yield f"envelope: {envelope}  # {_NOTES[envelope]}"
+    if each := settings.get("each"):
+        yield f"each: {_yaml(each)}  # paths start at each element, and $root at the record"
 
 
 def _time(time: Time | None) -> Iterator[str]:
@@ -70,14 +83,22 @@ def _time(time: Time | None) -> Iterator[str]:
         yield "# time: FIELD  # without this, a record's time is its Kafka timestamp"
         return
     choices = [{"field": time.path, "format": each} if each else time.path for each in time.layouts]
+    if time.needs_zone:
+        yield "# These times name their zone by letters that have several meanings. Say which:"
+        yield f"# time: {_yaml(_zoned(time, 'America/Chicago'))}"
+        return
     if len(choices) > 1:
         yield "# The sample does not show whether the day or the month is first. Choose one:"
     for choice in choices:
         yield f"{'# ' if len(choices) > 1 else ''}time: {_yaml(choice)}"
     if time.is_local:
         yield "# These times name no zone and are read as UTC. To change that, write"
-        example = {"field": time.path, "format": time.layouts[0], "timezone": "Europe/Paris"}
-        yield f"#   {_yaml({key: value for key, value in example.items() if value})}"
+        yield f"#   {_yaml(_zoned(time, 'Europe/Paris'))}"
+
+
+def _zoned(time: Time, zone: str) -> dict[str, str]:
+    keys = {"field": time.path, "format": time.layouts[0], "timezone": zone}
+    return {key: value for key, value in keys.items() if value}
 
 
 def _listing(fields: list[Field], times: list[Time]) -> Iterator[str]:
@@ -91,7 +112,7 @@ def _listing(fields: list[Field], times: list[Time]) -> Iterator[str]:
 
 def _yaml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_yaml(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(_yaml, value))}]"
     if not isinstance(value, str):

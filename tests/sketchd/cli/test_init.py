@@ -155,7 +155,6 @@ def test_a_connection_is_copied_without_its_secrets_or_the_records_values(
     ("data", "message"),
     [
         (b"\n\n", "no records"),
-        (b'[\n {"a": 1},\n {"a": 2}\n]', "one JSON document"),
         (b"caf\xe9\n", "not UTF-8"),
     ],
 )
