@@ -6,11 +6,10 @@ import json
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import date
 from decimal import Decimal
 
 import fastavro
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from sketchd.records import _text
@@ -22,20 +21,14 @@ from sketchd.records.rejections import Rejected
 from sketchd.records.settings import StreamSettings
 from sketchd.records.transforms.catalogue import BY_NAME
 from sketchd.records.where import Where
-from streamsketch import Items
-from tests.fuzz.target import SEPARATOR, Target, batch_from, exact, pieces
+from tests.fuzz.parsers import DOCUMENTS
+from tests.fuzz.target import SEPARATOR, Target, batch_from, items_with, pieces
 from tests.sketchd.records.formats.test_avro import EVERYTHING
 from tests.support.json_reference import assert_scans_as_the_library_decodes
 from tests.support.records import NOW, batch_of, reasons, texts
 from tests.support.registry import Registry
 from tests.support.serializers import serialize, shop_events
 
-DOCUMENTS = [
-    '{"a":{"b":{"c":-1.50e3}},"b":[true,{"a":null}],"c":["é日😀\\/\\"\\u00e9\\ud83d\\ude00",0]}'.encode(),
-    b'{ "a.b" : 9007199254740993, "a":[{"b":[1,2]},{"b":[]}], "\\u00e9":false, "":"%s" }'
-    % (b"x" * 70),
-    b'[{"a":[[[[0.001]]]]},"\\n"]',
-]
 ACCESS_LINE = (
     b'192.0.2.1 - ann [17/May/2015:10:05:03 +0000] "GET /a?b HTTP/1.1" 200 7 "-" "A \\"b\\""'
 )
@@ -56,7 +49,7 @@ def examine(decoder, paths, batch):
     """Every column must be sound UTF-8 with a value for each row, and every rejection explained."""
     records = decoder.decode(batch, NOW)
     for column in [*map(records.column, paths), records.key(paths)]:
-        assert len(texts(column)) == len(batch)
+        assert len(texts(column)) == len(records)
     for row, reason in enumerate(reasons(records)):
         assert reason is None or records.cause(row)
     return records
@@ -68,44 +61,7 @@ def decoding(paths, seeds, **stream):
 
 
 def items_from(data):
-    items = Items(pieces(data))
-    return Items._trusted(exact(items.data), items.starts, items.ends)
-
-
-def json_scanner():
-    def run(data):
-        values = pieces(data)
-        # The seeds come first so that the scanner has guesses and shapes for their mutants.
-        known = [seed for seed in DOCUMENTS if seed[:6] == data[:6]]
-        # Runs of one shape, and full ones, have paths of their own.
-        alike = [*known, values[0]][:1] * (0, 6, 0, 70)[len(data) % 4]
-        alike += values[:3] + alike
-        values = [*known, *values, *alike, b" " * (len(data) % 300), values[0]]
-        assert_scans_as_the_library_decodes(values, ["a.b.c", "b[1].a", "c[*]", "é", '[""]'])
-
-    return Target(run, [*DOCUMENTS, SEPARATOR.join(DOCUMENTS)])
-
-
-def times():
-    epoch = datetime(1970, 1, 1, tzinfo=UTC)
-    plain = re.compile(
-        rb"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-]\d\d:[0-5]\d)"
-    )
-
-    def run(data):
-        items = items_from(data)
-        written = np.full(len(items), NOW)
-        _text.times(items, pieces(data)[0], len(data) % 4 * 3, written)
-        for text, time, state in zip(items, *_text.times(items, b"", -1, written), strict=True):
-            if plain.fullmatch(text) and text >= b"1970":
-                expected = None
-                with suppress(ValueError):
-                    moment = datetime.fromisoformat(text.decode())
-                    expected = -((epoch - moment) // timedelta(milliseconds=1))
-                assert (None if state else time) == expected
-
-    seeds = [b"1431857103.25", b"2016-02-29T10:05:03.123+02:00", b"17/May/2015:10:05:03 +0000"]
-    return Target(run, [*seeds, b"%a %b %e %I:%M %p %j %y %f %F %T\x1eSun May 17 10:05 PM"])
+    return items_with(pieces(data))
 
 
 def numbers():
@@ -134,6 +90,8 @@ def paths():
 def derived():
     fields = {name: {"from": "line", "transform": name} for name in BY_NAME}
     fields["parameter"] = {"from": "line", "url_param": "q", "default": "none"}
+    fields["replaced"] = {"from": "line", "replace": {"pattern": r"(\d)|\C??", "with": r"\1-"}}
+    fields["filled"] = {"template": "{line}: {parameter}", "split": ":", "take": "last"}
     fields["pattern"] = {"from": "line", "regex": r"/(\w\C?)"}
     decoder, needle = decoder_of([*fields, "line"], format="text", fields=fields), "example.org"
     tests = {"eq": str.__eq__, "prefix": str.startswith, "suffix": str.endswith}
@@ -171,6 +129,12 @@ def envelopes():
     seeds = [change + SEPARATOR + b'{"schema":{},"payload":%s}' % change.replace(b'"d"', b'"u"')]
     time = {"field": "t", "timezone": "Europe/Paris"}
     return decoding(["a[*]", "$before.t", "$op"], seeds, envelope="debezium", time=time)
+
+
+def events():
+    seed = b'{"t":1431857103,"a":[{"k":"x","b":[{"c":[1,2]},"{\\"c\\":[3]}"]},{"b":[]}]}'
+    paths = ["c[*]", "$root.a[*].k", "$root.a[k=x].k", "$key"]
+    return decoding(paths, [seed + SEPARATOR + seed], each="a[*].b[*]", time="$root.t")
 
 
 def text_format(name):

@@ -2,15 +2,21 @@
 
 from functools import partial
 
-from tests.fuzz import files, kafka, protobuf, records, stored
+from tests.fuzz import files, kafka, parsers, protobuf, records, stored
 
 TARGETS = {
-    "json": records.json_scanner,
-    "times": records.times,
+    "json": parsers.json_scanner,
+    **{f"lines-{name}": partial(parsers.lines, name) for name in parsers.LINES},
+    "times": parsers.times,
+    "arithmetic": parsers.arithmetic,
+    "matching": parsers.matching,
+    "file-records": parsers.file_records,
+    "path-syntax": parsers.path_syntax,
     "numbers": records.numbers,
     "paths": records.paths,
     "derived": records.derived,
     "keys-and-headers": records.keys_and_headers,
+    "events": records.events,
     "envelopes": records.envelopes,
     **{name: partial(records.text_format, name) for name in records.TEXT_FORMATS},
     "avro": records.avro,
