@@ -15,8 +15,10 @@ class Family(NamedTuple):
     help: str
     labels: tuple[str, ...] = ()
     """Every label but a monitor's ``by`` labels."""
-    kind: Literal["gauge", "counter"] = "gauge"
+    kind: Literal["gauge", "counter", "histogram"] = "gauge"
     bounded: bool = False
+    part_of: "Family | None" = None
+    """The histogram whose ``_bucket``, ``_sum`` or ``_count`` this is."""
 
     def sample(self, value: float | Estimate, **labels: str) -> "Sample":
         if isinstance(value, Estimate):

@@ -24,6 +24,8 @@ VARIANCE = Family(
 )
 MIN = Family("sketchd_min", "Least of the window's values.", _LABELS, bounded=True)
 MAX = Family("sketchd_max", "Greatest of the window's values.", _LABELS, bounded=True)
+SUM = Family("sketchd_sum", "Sum of the window's values.", _LABELS, bounded=True)
+LAST = Family("sketchd_last", "The window's latest value, by event time.", _LABELS)
 
 
 class StatsSettings(PaneSettings, BoundedSettings):

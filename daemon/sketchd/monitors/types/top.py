@@ -25,6 +25,23 @@ TOP = Family(
     ("monitor", "window", "item"),
     bounded=True,
 )
+TOP_DISTINCT = Family(
+    "sketchd_top_distinct",
+    "Different values that a leading item had in the window.",
+    ("monitor", "window", "item"),
+    bounded=True,
+)
+TOP_RISE = Family(
+    "sketchd_top_rise",
+    "An item's count in the window, less its count in the baseline scaled to the same length.",
+    ("monitor", "window", "item"),
+    bounded=True,
+)
+TOP_FLOOR = Family(
+    "sketchd_top_floor",
+    "The most that an unlisted item may have, of what the monitor ranks by.",
+    ("monitor", "window"),
+)
 
 _STORED_BYTES = 2 * (280 + 32) + 5 * 8
 """For each item of the capacity: two texts with their numbers, and the cells of the filter."""
