@@ -102,7 +102,8 @@ def tables(lines: list[str]) -> Iterator[Guess]:
     # After a time and a space, commas are those of a message, or of 14:13:20,243.
     delimiters = _DELIMITERS.rstrip("," * starts_with_time(lines))
     # Words make columns only where quotes show that they are meant to.
-    spaces = " " * _mostly_match(r'.* "[^"]*"( |$)', lines)
+    has_two_word_time = starts_with_time(lines) and not _mostly_match(r"\S+T\d", lines)
+    spaces = " " * (_mostly_match(r'.* "[^"]*"( |$)', lines) and not has_two_word_time)
     for delimiter in delimiters + spaces:
         if layout := _csv_layout(lines, delimiter):
             yield {"format": "csv", "csv": layout}
