@@ -16,6 +16,8 @@ class MonitorReport(NamedTuple):
     """Until a monitor has caught up, its samples and details are withheld."""
     samples: Sequence[Sample]
     details: Sequence[dict[str, Any]]
+    past: dict[str, Any] | None = None
+    """What may be asked of its timeline, or why nothing may."""
 
 
 class Rejection(NamedTuple):

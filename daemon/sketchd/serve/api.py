@@ -29,6 +29,7 @@ def monitor_as_json(monitor: MonitorReport) -> dict[str, Any]:
         "ready": monitor.ready,
         "series": [_series(sample) for sample in monitor.samples],
         "details": _plain(monitor.details),
+        **({"past": monitor.past} if monitor.past else {}),
     }
 
 
