@@ -2,10 +2,11 @@
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import TypeVar
 
 import structlog
 
@@ -23,12 +24,16 @@ from sketchd.metrics import health
 from sketchd.metrics.snapshot import Snapshot
 from sketchd.pipeline.pipeline import Pipeline
 from sketchd.pipeline.plan import Plan
+from sketchd.pipeline.query import pasts
 from sketchd.pipeline.report import report
 from sketchd.replicas.replica import Replica
 from sketchd.replicas.role import Role
+from sketchd.serve.past import Past
 from sketchd.serve.server import HttpServer
 
 log = structlog.get_logger()
+
+T = TypeVar("T")
 
 _VERSION = version("sketchd")
 
@@ -158,6 +163,12 @@ class Daemon:
         for topic, count in sorted(self._producer.refused.items()):
             own.append(health.FORWARD_REFUSED.sample(count, topic=topic))
         return snapshot._replace(health=[*snapshot.health, *own])
+
+    async def on_state_thread(self, job: Callable[[], T]) -> T:
+        return await self._state_thread.call(job)
+
+    def pasts(self) -> dict[str, Past]:
+        return pasts(self._pipeline, self._served_state())
 
     async def hindrances(self) -> list[str]:
         if problem := self._cluster.problem:

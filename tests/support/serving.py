@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 
 from sketchd.serve.server import HttpServer
 from sketchd.serve.settings import HttpSettings
+from tests.support.past import past_of
 
 
 class Served:
@@ -20,6 +21,13 @@ class Served:
         await self.gate.wait()
         snapshot = self.run.snapshot()
         return snapshot._replace(health=[*snapshot.health, *self.more_health])
+
+    async def on_state_thread(self, job):
+        await asyncio.sleep(0)
+        return job()
+
+    def pasts(self):
+        return past_of(self.run)
 
     async def remarks(self):
         return []

@@ -14,7 +14,7 @@ def as_json(snapshot: Snapshot) -> dict[str, Any]:
     return {
         "time": snapshot.time,
         "monitors": [monitor_as_json(monitor) for monitor in snapshot.monitors],
-        "health": [_series(sample) for sample in snapshot.health],
+        "health": [series_as_json(sample) for sample in snapshot.health],
         "rejections": [_plain(rejection._asdict()) for rejection in snapshot.rejections],
     }
 
@@ -27,13 +27,13 @@ def monitor_as_json(monitor: MonitorReport) -> dict[str, Any]:
         "streams": [*monitor.streams],
         "guarantee": monitor.guarantee,
         "ready": monitor.ready,
-        "series": [_series(sample) for sample in monitor.samples],
+        "series": [series_as_json(sample) for sample in monitor.samples],
         "details": _plain(monitor.details),
         **({"past": monitor.past} if monitor.past else {}),
     }
 
 
-def _series(sample: Sample) -> dict[str, Any]:
+def series_as_json(sample: Sample) -> dict[str, Any]:
     series = {"name": sample.family.name, "labels": {**sample.labels}}
     if sample.bounds is None:
         return {**series, "value": _number(sample.value)}

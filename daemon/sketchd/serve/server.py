@@ -7,13 +7,14 @@ import json
 import logging
 import os
 import re
-from collections.abc import Callable, Coroutine
-from functools import cached_property
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Coroutine, Mapping
+from functools import cached_property, partial
+from typing import Any, Generic, Protocol, TypeVar
 
 import structlog
 from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
 
 from sketchd.errors import SketchdError
 from sketchd.metrics.exposition import CONTENT_TYPE, render
@@ -21,8 +22,11 @@ from sketchd.metrics.snapshot import Snapshot, Subject
 from sketchd.serve import page
 from sketchd.serve.access import Certificate, Token, host_guard
 from sketchd.serve.api import as_json, monitor_as_json
+from sketchd.serve.parameters import Question, Refusal
+from sketchd.serve.past import Past, Work
+from sketchd.serve.ranges import NoSuchMonitor, answering
 from sketchd.serve.settings import HttpSettings, split_address
-from sketchd.settings import did_you_mean
+from sketchd.serve.turns import Archive, Turns
 
 log = structlog.get_logger()
 
@@ -35,6 +39,10 @@ _BIND_FIXES = {
     errno.EADDRINUSE: "stop the program that has the port, or choose another in http.listen",
     errno.EACCES: "choose a port above 1023 in http.listen",
 }
+
+
+class Service(Subject, Archive, Protocol):
+    """The daemon, as the server sees it."""
 
 
 class _Shared(Generic[T]):
@@ -84,17 +92,18 @@ class _Body:
 
 
 class HttpServer:
-    def __init__(self, settings: HttpSettings, subject: Subject) -> None:
+    def __init__(self, settings: HttpSettings, subject: Service) -> None:
         self.url = ""
         """Where a browser on this machine finds the server, once it has started."""
         self._settings = settings
         self._subject = subject
+        self._turns = Turns(subject)
         self._exposition = _Shared(self._render_metrics)
         self._details = _Shared(lambda: subject.snapshot(details=True))
         self._overview = _Shared(self._render_monitors)
         self._hindrances = _Shared(subject.hindrances)
         self._remarks = _Shared(subject.remarks)
-        self.application = web.Application(middlewares=[host_guard(settings)])
+        self.application = web.Application(middlewares=[host_guard(settings), _refusals])
         self.application.on_response_prepare.append(_add_headers)
         self.application.add_routes(
             [
@@ -145,7 +154,8 @@ class HttpServer:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         self._authorize(request)
-        return await (await self._exposition()).response(request)
+        with self._turns.held_up():
+            return await (await self._exposition()).response(request)
 
     async def _monitors(self, request: web.Request) -> web.Response:
         self._authorize(request)
@@ -153,13 +163,25 @@ class HttpServer:
 
     async def _monitor(self, request: web.Request) -> web.Response:
         self._authorize(request)
-        snapshot, name = await self._details(), request.match_info["name"]
+        name = request.match_info["name"]
+        if request.query:
+            question = Question.of(request.query.items())
+            answer = await self._work_out(request, partial(answering, name=name, question=question))
+            return await _Body(_JSON, lambda: answer).response(request)
+        snapshot = await self._details()
         monitors = {monitor.name: monitor for monitor in snapshot.monitors}
         if name not in monitors:
-            problem = f"there is no such monitor: {did_you_mean(name, monitors)}"
-            return web.json_response({"error": problem}, status=404)
+            raise NoSuchMonitor(name, monitors)
         body = _Body(_JSON, lambda: _dump(snapshot, monitor_as_json(monitors[name])))
         return await body.response(request)
+
+    async def _work_out(
+        self, request: web.Request, begin: Callable[[Mapping[str, Past]], Work[T]]
+    ) -> T:
+        try:
+            return await self._turns.work_out(begin, lambda: request.transport is not None)
+        except ConnectionResetError:
+            raise web.HTTPRequestTimeout from None  # nobody is left to read it
 
     async def _render_metrics(self) -> _Body:
         snapshot = await self._subject.snapshot()
@@ -178,6 +200,16 @@ class HttpServer:
                 text="send the token in a header: Authorization: Bearer TOKEN\n",
                 headers={"WWW-Authenticate": 'Bearer realm="sketchd"'},
             )
+
+
+@web.middleware
+async def _refusals(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except NoSuchMonitor as error:
+        return web.json_response({"error": str(error)}, status=404)
+    except Refusal as error:
+        return web.json_response({"error": str(error), "parameter": error.parameter}, status=400)
 
 
 def _dump(snapshot: Snapshot, data: dict[str, Any]) -> bytes:

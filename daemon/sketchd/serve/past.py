@@ -1,0 +1,117 @@
+"""What one monitor can say about any stretch of time, worked out a pane at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Generator, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
+
+from sketchd.metrics.series import Sample
+from sketchd.monitors.base import Monitor
+from sketchd.monitors.offsets import NEVER
+from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
+from sketchd.monitors.timeline.selection import Listing, Selection
+from sketchd.monitors.views import MonitorView
+from sketchd.monitors.windows import Span
+
+T = TypeVar("T")
+
+Work = Generator[None, None, T]
+"""A job for the state thread. Wherever it yields, other jobs may run."""
+
+
+@runtime_checkable
+class RemembersItems(Protocol):
+    """A type that says yes or no of an item, with no regard to time."""
+
+    def look_up(self, view: MonitorView, item: bytes) -> dict[str, bool]: ...
+
+
+class Answer(NamedTuple):
+    coverage: float
+    samples: list[Sample]
+    details: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Past:
+    """It is the state thread's, and must be ``frozen`` before any work on it yields."""
+
+    monitor: Monitor[Any]
+    view: MonitorView
+    time: int
+    """The wall time at which it was taken."""
+    ready: bool
+    coverage: Callable[[Span], float]
+    publish: Callable[[Iterable[Sample]], list[Sample]]
+
+    @property
+    def now(self) -> int:
+        """Where windows end. On the event clock they end nowhere until the first record."""
+        return self.time if self.view.now == NEVER else self.view.now
+
+    def frozen(self) -> Past:
+        states = [state.copy() for state in self.view.states]
+        labels = [*self.monitor.settings.group_labels]
+        return replace(self, view=MonitorView(states, labels, self.view.now))
+
+    def listing(self, by: Collection[str] | None) -> Listing:
+        return self.view.listing if by is None else self.view.regrouped(by)
+
+    def can_answer(self, span: Span) -> bool:
+        return self.ready and self.view.can_answer(0, self._needed(span))
+
+    def answer(
+        self,
+        span: Span,
+        listing: Listing,
+        labels: dict[str, str],
+        item: str | None = None,
+        details: bool = False,
+    ) -> Work[Answer]:
+        """A span of which nothing is known has no series, where zeros would mislead."""
+        monitor = self.monitor
+        assert isinstance(monitor, PaneMonitor)
+        if not self.can_answer(span):
+            return Answer(0, [], [])
+        selection = yield from self._select(span, listing)
+        coverage = self.coverage(self._needed(span))
+        if not coverage and not selection.counts.any():
+            return Answer(0, [], [])
+        if selection.counts[-1]:  # panes outlast the windows, and so the groups that are listed
+            selection.listing = listing._replace(has_rest=True)
+        samples = [sample for _, sample in self._samples(selection, labels, item)]
+        described = [
+            {**labels, "group": listing.labels[row], **each}
+            for row, each in (monitor.selection_details(selection) if details else ())
+        ]
+        yield
+        return Answer(coverage, self.publish(samples), described)
+
+    @property
+    def answers_items(self) -> bool:
+        return False
+
+    def _needed(self, span: Span) -> Span:
+        return span
+
+    def _select(self, span: Span, listing: Listing) -> Work[Selection]:
+        selection = self.view.selection(span, listing)
+        yield from self.view.filling(selection)
+        return selection
+
+    def _samples(
+        self, selection: Selection, labels: dict[str, str], item: str | None
+    ) -> list[RowSample]:
+        assert isinstance(self.monitor, PaneMonitor)
+        return self.monitor.labelled_samples(selection, labels)
+
+
+def finish(work: Work[T]) -> T:
+    """Do it all at once, where nothing else waits."""
+    try:
+        while True:
+            next(work)
+    except StopIteration as end:
+        result: T = end.value
+        return result
