@@ -167,6 +167,7 @@ def load(saved: Saved, wanted: Installed) -> MonitorState:
         state.groups.overflowed_at = state.groups.spilled_at = groups[0].newest
 
     now = record.written if json.loads(wanted.released_inputs)[1] == "wall" else record.newest
+    state.faded_at = now
     if isinstance(monitor, PaneMonitor) and state.timeline:
         for length, panes in _rings(record, monitor, lengths):
             floor = NEVER if length == FOREVER or now == NEVER else now - length + 1

@@ -8,7 +8,7 @@ from sketchd.monitors.labels import LABEL_BYTES
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.timeline._cells import CELL
 from sketchd.monitors.timeline.layout import Layout
-from sketchd.monitors.timeline.merges import PIECES
+from sketchd.monitors.timeline.merges import MERGED_BYTES, PIECES
 from sketchd.monitors.timeline.pane import PANE_OVERHEAD
 from sketchd.monitors.timeline.pane_set import OPEN_BYTES, late_bytes, untidy_panes
 from sketchd.settings import DAY
@@ -54,7 +54,10 @@ def max_state_bytes(monitor: Monitor[Any]) -> int:
     if isinstance(monitor, PaneMonitor):
         pane, layouts = pane_bytes(monitor), monitor.layouts(monitor.demand)
         total += sum(_open_bytes(each, pane) for each in layouts)
-        total += max_stored_bytes(monitor) + pane * _most_merges(monitor, layouts[-1])
+        total += min(
+            PIECES * len(monitor.time_windows) * pane, len(layouts) * (MERGED_BYTES + pane)
+        )
+        total += max_stored_bytes(monitor) + _closed_bytes(monitor) * _most_days(layouts[-1])
     return int(total)
 
 
@@ -63,7 +66,8 @@ def max_stored_bytes(monitor: Monitor[Any]) -> int:
     if not isinstance(monitor, PaneMonitor):
         return 0
     counts = [each.most_panes() + each.spare_panes for each in monitor.layouts(monitor.demand)]
-    return _closed_bytes(monitor) * sum(count + untidy_panes(count) for count in counts)
+    pane = pane_bytes(monitor)
+    return _closed_bytes(monitor) * sum(count + untidy_panes(count, pane) for count in counts)
 
 
 def _closed_bytes(monitor: PaneMonitor[Any, Any]) -> int:
@@ -78,11 +82,11 @@ def _open_bytes(layout: Layout, pane: int) -> int:
         return pane
     count = layout.levels[0].reach // layout.finest + 1 + layout.most_ahead()
     late = late_bytes(pane) if len(layout.levels) + layout.keeps_all > 1 else 0
-    untidy = untidy_panes(layout.most_panes()) * pane
+    untidy = untidy_panes(layout.most_panes(), pane) * pane
     return min(pane * count, OPEN_BYTES + pane) + untidy + late
 
 
-def _most_merges(monitor: PaneMonitor[Any, Any], layout: Layout) -> int:
+def _most_days(layout: Layout) -> int:
+    """Of those whose hours are kept merged too."""
     hourly = max((level.reach for level in layout.levels if level.width < DAY), default=0)
-    days = hourly // DAY + 2 if layout.reach > 2 * DAY else 0
-    return PIECES * len(monitor.time_windows) + days
+    return hourly // DAY + 2 if layout.reach > 2 * DAY else 0

@@ -14,8 +14,8 @@ LATE_TWINS = """\
 RELOAD_SUCCESSFUL = "sketchd_config_last_reload_successful"
 
 
-def assert_twins_agree(metrics):
-    for monitor, family in (("users", "sketchd_distinct"), ("clicks", "sketchd_events_total")):
+def assert_twins_agree(metrics, of_clicks="sketchd_events_total"):
+    for monitor, family in (("users", "sketchd_distinct"), ("clicks", of_clicks)):
         assert metrics.of(monitor, family)
         assert metrics.of(f"late_{monitor}", family) == metrics.of(monitor, family)
 
@@ -31,7 +31,7 @@ def test_thirty_reloads_under_load_leave_untouched_monitors_exact(kafka, tmp_pat
                 if name in passing and draw.random() < 0.5:
                     del passing[name]
                 else:
-                    passing[name] = f"{{type: distinct, field: url, windows: [{edit + 5}m]}}"
+                    passing[name] = f"{{type: distinct, field: url, error: 0.{edit + 10}}}"
                 extras = "".join(f"  {name}: {body}\n" for name, body in passing.items())
                 core = CORE_MONITORS.replace("type: top", f"description: edit {edit}, type: top")
                 before = daemon.wait_for(lambda found: found.total("sketchd_records_total"))
@@ -60,7 +60,9 @@ def test_a_backfill_that_is_killed_half_way_ends_equal_to_its_twin(kafka, tmp_pa
     def interrupt_a_backfill(attempt):
         # Shingling slows it down. If it still ends unseen, another edit starts it again.
         slow = "".join(f"  slow{n}: {{type: near_duplicates, field: user}}\n" for n in range(4))
-        added = (LATE_TWINS + slow).replace("{type:", f"{{max_groups: {10 + attempt}, type:")
+        added = (LATE_TWINS + slow).replace(
+            "[country]", f"[country], where: {{n{attempt}: {{exists: false}}}}", 1
+        )
         daemon.reload(shop(topic, CORE_MONITORS + added))
         installed = Plan(load(daemon.config)).installed
         late, front = daemon.wait_until(lambda: frozen_once_begun(daemon, installed))
@@ -153,4 +155,8 @@ def test_an_edit_made_while_stopped_backfills_only_what_it_touches(kafka, tmp_pa
         metrics = daemon.start().wait_for_records(traffic.sent)
     assert daemon.events("restored")[0]["starting_afresh"] == ["late_clicks", "late_users"]
     traffic.check(metrics)
-    assert_twins_agree(metrics)
+    assert_twins_agree(metrics, "sketchd_window_events")
+    # The counter goes on under its name: views up to the edit, and clicks after it.
+    kinds = [event["event"] for event in traffic.events]
+    counted = kinds[:5000].count("view") + kinds[5000:].count("click")
+    assert metrics.total("sketchd_events_total", monitor="late_clicks") == counted

@@ -11,6 +11,8 @@ from sketchd.sketch_internals import Bank
 
 PIECES = 4
 """The most merges that are kept for one window."""
+MERGED_BYTES = 32 << 20
+"""Past this, no more is kept for windows. So large a merge is hardly smaller than its panes."""
 
 
 class _Merge(NamedTuple):
@@ -40,20 +42,29 @@ class Merges:
 
     def of_window(
         self, window: Hashable, pieces: dict[Hashable, list[Pane]], groups: Groups
-    ) -> list[Content]:
-        """Each piece as one. A piece that has only gained panes since last time is extended."""
-        before = self._pieces.pop(window, {})
-        after = {}
+    ) -> tuple[list[Content], list[Pane]]:
+        """Each piece as one, and the panes for which there is no room.
+
+        A piece that has only gained panes since last time is extended.
+        """
+        before, left_out = self._pieces.get(window, {}), []
+        kept = self._pieces[window] = {
+            name: merge
+            for name, merge in before.items()
+            if merge.versions <= {pane.version for pane in pieces.get(name, ())}
+        }
+        room = MERGED_BYTES - self._window_bytes
         for name, panes in pieces.items():
-            versions, merge = {pane.version for pane in panes}, before.pop(name, None)
-            if merge is None or not merge.versions <= versions:
-                merge = _Merge(set(), Content.empty(self._blank))
-            for pane in panes:
-                if pane.version not in merge.versions:
-                    merge.content.absorb(pane.read(self._blank), groups)
-            after[name] = _Merge(versions, merge.content)
-        self._pieces[window] = after
-        return [merge.content for merge in after.values()]
+            versions, content = kept.setdefault(name, _Merge(set(), Content.empty(self._blank)))
+            for pane in (pane for pane in panes if pane.version not in versions):
+                if room > 0:
+                    room += content.nbytes
+                    content.absorb(pane.read(self._blank), groups)
+                    versions.add(pane.version)
+                    room -= content.nbytes
+                else:
+                    left_out.append(pane)
+        return [merge.content for merge in kept.values() if merge.versions], left_out
 
     def of_day(self, day: int, panes: Sequence[Pane], groups: Groups) -> Pane:
         """A day's hours as one closed pane, which spares a long range most of its work."""
@@ -84,7 +95,10 @@ class Merges:
         self._pieces = {}
 
     @property
-    def nbytes(self) -> int:
+    def _window_bytes(self) -> int:
         merges = [merge for pieces in self._pieces.values() for merge in pieces.values()]
-        days = sum(day.whole.nbytes for day in self._days.values())
-        return days + sum(merge.content.nbytes + PANE_OVERHEAD for merge in merges)
+        return sum(merge.content.nbytes + PANE_OVERHEAD for merge in merges)
+
+    @property
+    def nbytes(self) -> int:
+        return self._window_bytes + sum(day.whole.nbytes for day in self._days.values())

@@ -138,14 +138,14 @@ class Opening(NamedTuple):
 class Pane:
     """Closed, it is compressed and never changes: a late record opens another pane beside it."""
 
-    __slots__ = ("_blob", "_content", "_extent", "_shared", "closed", "fresh", "version")
+    __slots__ = ("_blob", "_content", "_shared", "closed", "extent", "fresh", "version")
 
     def __init__(
         self, content: Content | None, blob: Blob | None = None, extent: Extent | None = None
     ) -> None:
         self._content = content
         self._blob = blob
-        self._extent = extent
+        self.extent = extent or Extent(*(content or Content.empty(None)).cells.extent())
         self._shared = False
         self.version = blob.version if blob else object()
         """Two panes with the same version hold the same records."""
@@ -153,23 +153,17 @@ class Pane:
         self.fresh = False
         """Whether it has been written since its timeline was last tidied."""
 
-    @property
-    def extent(self) -> Extent:
-        if self._extent is None:
-            assert self._content is not None
-            self._extent = Extent(*self._content.cells.extent())
-        return self._extent
-
     def read(self, blank: Bank[Any] | None) -> Content:
         """The caller must not change it."""
         return self._content or Content.unpack(self.blob, blank)
 
     def write(self, blank: Bank[Any] | None) -> Content:
+        """The caller changes it, and then sets ``extent``."""
         if self._content is None:
             self._content = Content.unpack(self.blob, blank)
         elif self._shared:
             self._content = self._content.copy()
-        self._blob = self._extent = self._content.packed = None
+        self._blob = self._content.packed = None
         self._shared, self.fresh, self.version = False, True, object()
         return self._content
 
@@ -181,7 +175,7 @@ class Pane:
         return self._blob
 
     def close(self) -> Pane:
-        self._blob, self._extent, self._content = self.blob, self.extent, None
+        self._blob, self._content = self.blob, None
         self.closed, self.fresh, self._blob.settled = True, False, True
         return self
 
@@ -189,7 +183,7 @@ class Pane:
         """A pane that keeps these records when this one is written, which then copies them."""
         if self.closed:
             return self
-        twin = Pane(self._content, self._blob, self._extent)
+        twin = Pane(self._content, self._blob, self.extent)
         twin.version, twin.fresh = self.version, self.fresh
         self._shared = twin._shared = True
         return twin

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -19,16 +18,18 @@ from sketchd.monitors.timeline.coarsening import families
 from sketchd.monitors.timeline.grid import edges_around, widest
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import Merges, merged
-from sketchd.monitors.timeline.pane import Content, Opening, Pane
+from sketchd.monitors.timeline.pane import Content, Extent, Opening, Pane
 from sketchd.monitors.windows import Span
 from sketchd.settings import DAY
 from sketchd.sketch_internals import Bank, shallow_copy
 
 Write = Callable[[Any, Ints | None, Feed], None]
 """Updates a bank, given each update's row."""
+_Sorted = tuple[Ints, Ints, list[tuple[int, int, int]]]
 
 OPEN_BYTES = 32 << 20
 """Past this the finest panes are compressed, and so are those that late records have opened."""
+_LIGHT_PANE = 4 << 10
 _BURST_RECORDS = 256
 _BURST_PANES = 64
 _PANES_WORTH_A_DAY = 4
@@ -38,9 +39,9 @@ def late_bytes(pane_bytes: int) -> int:
     return min(max(8 * pane_bytes, 32 << 10), OPEN_BYTES)
 
 
-def untidy_panes(panes: int) -> int:
+def untidy_panes(panes: int, pane_bytes: int) -> int:
     """How many may be opened before a write tidies, which takes time for each pane."""
-    return min(2 + panes // 8, 64)
+    return 2 + panes // (2 if pane_bytes < _LIGHT_PANE else 8)
 
 
 class PaneSet:
@@ -77,24 +78,25 @@ class PaneSet:
         if newest < self.floor:
             return False
         openings = self._openings(layout, now, max(oldest, self.floor), newest, times, late)
-        order, runs = None, [(1, 0, len(times))]
+        runs = [(1, 0, len(times))]
         if len(openings) > 1 or oldest < self.floor:
             # Segment 0 takes what is below the floor.
             starts = [max(each.start, now + 1 if each.ahead else NEVER) for each in openings[1:]]
             edges = np.array([NEVER, max(oldest, self.floor), *starts, FOREVER], np.int64)
-            order, runs = _sort(feed, edges)
-            times = times[order]
+            order, times, runs = _sort(feed, edges)
             keys = None if keys is None else keys[order]
             weights = None if weights is None else weights[order]
-            feed = feed if self._blank is None else replace(feed, labels=()).take(order)
+            if self._blank is not None:
+                rows = order if feed.rows is feed.records.rows else feed.rows[order]
+                feed = Feed(feed.context, tuple(each[order] for each in feed.values), rows, times)
         for segment, start, stop in runs:
             if segment:
-                content = self._writable(openings[segment - 1])
-                rows = content.cells.add(keys, times, weights, start, stop, groups.roster)
+                pane = self._pane_at(openings[segment - 1])
+                content = pane.write(self._blank)
+                cells = content.cells.add(keys, times, weights, start, stop, groups.roster)
+                pane.extent = Extent(*content.cells.extent())
                 if content.bank is not None:
-                    write(
-                        content.bank, rows, feed if order is None else feed.take(slice(start, stop))
-                    )
+                    write(content.bank, cells, feed.take(slice(start, stop)) if runs[1:] else feed)
                 content.trim(groups)
         return late
 
@@ -134,11 +136,11 @@ class PaneSet:
                     around = edges_around(layout.calendar, width, oldest, newest)
                     yield from (each for each in around if edges[at] < each < edges[at + 1])
 
-    def _writable(self, opening: Opening) -> Content:
+    def _pane_at(self, opening: Opening) -> Pane:
         if (pane := self.open.get(opening)) is None:
             pane = self.open[opening] = Pane(Content.empty(self._blank))
             self.opened += 1
-        return pane.write(self._blank)
+        return pane
 
     def expire(self, floor: int) -> None:
         """The floor stops short of a pane that lies across it."""
@@ -155,7 +157,7 @@ class PaneSet:
         self.open = {key: pane for key, pane in self.open.items() if pane.extent.newest >= floor}
 
     def is_untidy(self, layout: Layout, now: int, late: bool, pane_bytes: int) -> bool:
-        if self.opened >= untidy_panes(len(self.closed) + len(self.open)):
+        if self.opened >= untidy_panes(len(self.closed) + len(self.open), pane_bytes):
             return True
         if not late:
             return False
@@ -217,8 +219,9 @@ class PaneSet:
             pieces.setdefault((pane.closed, pane.extent.oldest < turn), []).append(pane)
         for piece in [piece for piece, panes in pieces.items() if len(panes) == 1]:
             loose += pieces.pop(piece)
-        yield from self.merges.of_window(name, pieces, groups)
-        yield from (pane.read(self._blank) for pane in loose)
+        contents, left_out = self.merges.of_window(name, pieces, groups)
+        yield from contents
+        yield from (pane.read(self._blank) for pane in (*left_out, *loose))
 
     def range(self, span: Span, layout: Layout, groups: Groups) -> Iterator[Content]:
         """What a span touches, a little work at a time."""
@@ -268,9 +271,12 @@ class PaneSet:
         return sum(pane.nbytes for pane in self.panes) + self.merges.nbytes
 
 
-def _sort(feed: Feed, edges: Ints) -> tuple[Ints, list[tuple[int, int, int]]]:
-    def sort() -> tuple[Ints, list[tuple[int, int, int]]]:
-        return runs_of(segments_of(feed.times, edges), len(edges) - 1)
+def _sort(feed: Feed, edges: Ints) -> _Sorted:
+    """The order of the updates by segment, their times in that order, and each segment's run."""
+
+    def sort() -> _Sorted:
+        order, runs = runs_of(segments_of(feed.times, edges), len(edges) - 1)
+        return order, feed.times[order], runs
 
     # Monitors that take every record, into the same panes, have the same order.
     whole = feed.times is feed.records.times
