@@ -67,7 +67,18 @@ def _monitor_report(
         ready,
         samples,
         monitor.details(view) if ready and details else [],
+        _past(monitor, view.now) if details else None,
     )
+
+
+def _past(monitor: Monitor[Any], now: int) -> dict[str, Any]:
+    if why_not := monitor.why_no_ranges():
+        return {"why_not": why_not}
+    return {
+        "now": None if now == NEVER else now,
+        "timezone": monitor.context.timezone,
+        "levels": [level._asdict() for level in monitor.levels() if level.reach < FOREVER],
+    }
 
 
 def published(monitor: Monitor[Any], samples: Iterable[Sample], unseen: float) -> list[Sample]:
