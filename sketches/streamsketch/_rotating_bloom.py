@@ -13,7 +13,7 @@ import numpy as np
 from streamsketch._arrays import Hashes, Mask
 from streamsketch._copying import shallow_copy
 from streamsketch._items import Item, Items, as_items
-from streamsketch._kernels.numeric import mark_new
+from streamsketch._kernels.numeric import find_marked, mark_new
 from streamsketch._parameters import require_alike, valid_seed, whole
 from streamsketch._sketch import Sketch
 from streamsketch._tails import boundary
@@ -80,6 +80,15 @@ class RotatingBloomFilter(Sketch):
             if not room:
                 self._previous, self._current, self._held = self._current, None, 0
         return new.view(np.bool_)
+
+    def contains(self, items: Items | Iterable[Item]) -> Mask:
+        """Say of each item whether it would be a repeat, without adding it."""
+        hashes = as_items(items).hashes
+        found = np.zeros(len(hashes), np.uint8)
+        for marks in (self._current, self._previous):
+            if marks is not None:
+                find_marked(marks, hashes, found, self._probes, self.seed)
+        return found.view(np.bool_)
 
     def merge(self, other: Self) -> None:
         require_alike(self, other, "capacity", "false_positive_rate", "seed", "_blocks", "_probes")

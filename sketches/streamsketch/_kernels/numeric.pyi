@@ -32,6 +32,7 @@ def draw_slots(size: int, first_seen: int, second_seen: int, seed: int) -> Ints:
 def mark_new(
     current: Hashes, previous: Hashes, hashes: Hashes, new: Bytes, probes: int, seed: int, room: int
 ) -> tuple[int, int]: ...
+def find_marked(marks: Hashes, hashes: Hashes, found: Bytes, probes: int, seed: int) -> None: ...
 def admit(
     kept_priorities: Hashes,
     kept_times: Ints,

@@ -44,3 +44,21 @@ def mark_new(uint64_t[::1] current, const uint64_t[::1] previous, const uint64_t
             room -= lacking != 0
             i += 1
     return i, room
+
+
+def find_marked(const uint64_t[::1] marks, const uint64_t[::1] hashes, uint8_t[::1] found,
+                int probes, uint64_t seed):
+    """Set ``found`` for the hashes that one generation has."""
+    cdef Py_ssize_t i, at, word
+    cdef int probe
+    cdef uint64_t bits, picks, lacking, blocks = marks.shape[0] // 8
+    with nogil:
+        for i in range(hashes.shape[0]):
+            bits, lacking = reseed_one(hashes[i], seed), 0
+            for probe in range(probes):
+                at, picks = block_of(bits, blocks), mix64(bits)
+                for word in range(at, at + 8):
+                    lacking |= (1ULL << (picks & 63)) & ~marks[word]
+                    picks >>= 6
+                bits = reseed_one(bits, 1)
+            found[i] |= lacking == 0

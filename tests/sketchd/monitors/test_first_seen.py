@@ -2,6 +2,7 @@ import random
 from collections import Counter
 
 from tests.support.offline import Run
+from tests.support.past import ask
 
 TOTAL = "sketchd_first_seen_total"
 
@@ -42,3 +43,10 @@ def test_a_value_is_new_once_in_each_shard_and_the_guarantee_says_so():
         run.feed([{"id": "same"}], partition=partition)
     assert totals(run) == [2, 2]
     assert "new once in each shard" in run.snapshot().monitors[0].guarantee
+
+
+def test_asking_whether_a_value_was_seen_looks_in_both_generations_and_adds_nothing():
+    run = Run("monitors: {m: {type: first_seen, field: id, capacity: 100}}")
+    run.feed({"id": number} for number in range(150))
+    seen = [ask(run, "m", item=number)["seen"] for number in (0, 149, 150, 150)]
+    assert seen == [True, True, False, False]

@@ -9,6 +9,7 @@ from sketchd.monitors.accuracy import percent
 from sketchd.monitors.feed import Feed
 from sketchd.monitors.inputs import Key, Operand
 from sketchd.monitors.settings import GroupedSettings, KeyFields
+from sketchd.monitors.views import MonitorView
 from sketchd.monitors.yes_no_monitor import YesNoMonitor
 from streamsketch import RotatingBloomFilter
 
@@ -45,6 +46,9 @@ class FirstSeen(YesNoMonitor[FirstSeenSettings]):
 
     def prepare(self, feed: Feed, shared: RotatingBloomFilter) -> Feed:
         return feed.with_values(shared.update(feed.values[0]))
+
+    def look_up(self, view: MonitorView, item: bytes) -> dict[str, bool]:
+        return {"seen": any(state.shared.contains([item])[0] for state in view.states)}
 
     def guarantee(self) -> str:
         rate = percent(self.settings.false_positive_rate)
