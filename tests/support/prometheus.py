@@ -23,9 +23,12 @@ def check_metrics(exposition):
 
 
 class Prometheus:
-    """Scrapes ``targets`` (each host:port) as job ``sketchd``. ``job`` adds to its settings."""
+    """Scrapes ``targets`` (each host:port) as job ``sketchd``. ``job`` adds to its settings.
 
-    def __init__(self, directory, targets, interval="1s", rule_files=(), job=None):
+    ``more`` adds to, or replaces, the sections of the configuration.
+    """
+
+    def __init__(self, directory, targets, interval="1s", rule_files=(), job=None, more=None):
         directory.mkdir(parents=True, exist_ok=True)
         configuration = directory / "prometheus.yml"
         scrape = {"job_name": "sketchd", "static_configs": [{"targets": list(targets)}]}
@@ -34,7 +37,7 @@ class Prometheus:
             "rule_files": [str(path) for path in rule_files],
             "scrape_configs": [scrape | (job or {})],
         }
-        configuration.write_text(yaml.safe_dump(settings))
+        configuration.write_text(yaml.safe_dump(settings | (more or {})))
         address = f"{LOOPBACK}:{free_port()}"
         self.url = f"http://{address}"
         self._log = directory / "prometheus.log"

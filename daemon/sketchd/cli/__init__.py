@@ -17,6 +17,7 @@ from sketchd.cli.dashboard import dashboard
 from sketchd.cli.demo import demo
 from sketchd.cli.init import init
 from sketchd.cli.migrate import migrate
+from sketchd.cli.query import query
 from sketchd.cli.replay import replay
 from sketchd.cli.run import run
 from sketchd.errors import SketchdError
@@ -32,6 +33,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(demo)
 app.command()(check)
+app.command()(query)
 app.command()(replay)
 app.command()(audit)
 app.command()(init)

@@ -15,7 +15,7 @@ MOST_STEPS = 1500
 
 _NAMES = ("from", "to", "step", "by", "item")
 _PERIODS: dict[str, Period] = {"d": "day", "w": "week", "mo": "month"}
-_LATEST = 7_258_118_400_000
+LATEST = 7_258_118_400_000
 """The start of the year 2200."""
 _FEWEST_DIGITS = 11
 """Fewer are more likely seconds, or a date with no hyphens, than milliseconds in early 1970."""
@@ -113,7 +113,7 @@ def _instant(parameter: str, text: str, now: int, calendar: Calendar) -> int:
     except (ValueError, OverflowError):
         forms = "2026-03-01, 2026-03-01T14:00+01:00, epoch milliseconds or -3d"
         raise Refusal(parameter, f"{text[:100]!r} is not a time: write it as {forms}") from None
-    if not -DAY <= instant <= _LATEST:
+    if not -DAY <= instant <= LATEST:
         raise Refusal(parameter, f"{text[:100]!r} is not between the years 1970 and 2200")
     return instant
 

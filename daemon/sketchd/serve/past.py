@@ -61,6 +61,9 @@ class Past:
     def can_answer(self, span: Span) -> bool:
         return self.ready and self.view.can_answer(0, self._needed(span))
 
+    def coverage_of(self, span: Span) -> float:
+        return self.coverage(self._needed(span)) if self.can_answer(span) else 0
+
     def answer(
         self,
         span: Span,
@@ -75,7 +78,7 @@ class Past:
         if not self.can_answer(span):
             return Answer(0, [], [])
         selection = yield from self._select(span, listing)
-        coverage = self.coverage(self._needed(span))
+        coverage = self.coverage_of(span)
         if not coverage and not selection.counts.any():
             return Answer(0, [], [])
         if selection.counts[-1]:  # panes outlast the windows, and so the groups that are listed

@@ -25,6 +25,8 @@ from sketchd.serve.api import as_json, monitor_as_json
 from sketchd.serve.parameters import Question, Refusal
 from sketchd.serve.past import Past, Work
 from sketchd.serve.ranges import NoSuchMonitor, answering
+from sketchd.serve.remote_read import messages
+from sketchd.serve.remote_read.reading import reading
 from sketchd.serve.settings import HttpSettings, split_address
 from sketchd.serve.turns import Archive, Turns
 
@@ -113,6 +115,7 @@ class HttpServer:
                 web.get("/readyz", self._ready),
                 web.get("/api/v1/monitors", self._monitors),
                 web.get("/api/v1/monitors/{name}", self._monitor),
+                web.post("/api/v1/read", self._remote_read),
             ]
         )
         logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
@@ -174,6 +177,18 @@ class HttpServer:
             raise NoSuchMonitor(name, monitors)
         body = _Body(_JSON, lambda: _dump(snapshot, monitor_as_json(monitors[name])))
         return await body.response(request)
+
+    async def _remote_read(self, request: web.Request) -> web.Response:
+        self._authorize(request)
+        try:
+            body = await request.clone(client_max_size=messages.MOST_REQUEST_BYTES).read()
+        except web.HTTPRequestEntityTooLarge:
+            raise messages.too_large() from None
+        queries = await asyncio.to_thread(messages.decode_request, body)
+        agent = request.headers.get(hdrs.USER_AGENT, "")
+        results = await self._work_out(request, partial(reading, queries=queries, user_agent=agent))
+        answer = await asyncio.to_thread(messages.encode_response, results)
+        return web.Response(body=answer, headers=messages.RESPONSE_HEADERS)
 
     async def _work_out(
         self, request: web.Request, begin: Callable[[Mapping[str, Past]], Work[T]]
