@@ -5,13 +5,13 @@ import hashlib
 from functools import cache
 from importlib.resources import files
 
-_SCRIPTS = ("elements.js", "trends.js", "monitors.js", "page.js")
+_SCRIPTS = ("elements", "calendar", "past", "picker", "trends", "figures", "monitors", "page")
 
 
 @cache
 def build() -> tuple[str, str]:
     """The HTML, and a content security policy that lets nothing else run or load."""
-    style, script = _read("page.css"), "\n".join(map(_read, _SCRIPTS))
+    style, script = _read("page.css"), "\n".join(_read(f"{name}.js") for name in _SCRIPTS)
     html = _read("page.html").replace("<style></style>", f"<style>{style}</style>")
     html = html.replace('"module"></script>', f'"module">{script}</script>')
     policy = (

@@ -55,7 +55,8 @@ function percent(share) {
   return share > 0 && share < 1e-6 ? "<0.0001%" : `${number(100 * share)}%`;
 }
 
-const clockTime = (time) => new Date(time).toLocaleTimeString("en-GB");
+const byId = (id) => document.getElementById(id);
+const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const unique = (values) => [...new Set(values)];
 
@@ -88,7 +89,7 @@ function table(headings, rows, caption) {
 function bar({ value, upper = value }, full) {
   const part = (selector, length) => {
     const element = h(selector);
-    element.style.width = `${Math.min(100, (100 * length) / (full || 1))}%`;
+    element.style.width = `${Math.max(0, Math.min(100, (100 * length) / (full || 1)))}%`;
     return element;
   };
   return h("div.bar", part("i.doubt", upper ?? full), part("i", value));

@@ -1,79 +1,13 @@
 // A card for each monitor. It goes by the shape of the series, so a new type needs nothing here.
 
 const ROWS_SHOWN = 10;
-const OWN_LABELS = new Set(["monitor", "window", "item", "result", "q", "order"]);
-const NOTABLE_RESULTS = { hit: "hits", repeat: "repeats", duplicate: "duplicates" };
-const VERDICTS = {
-  sketchd_reconcile_equal: ["differs", "equal"],
-  sketchd_sequence_complete: ["incomplete", "complete"],
-};
-
-const familyName = (series) => series.name.replace(/^sketchd_(bloom_|reconcile_|sequence_)?/, "")
-  .replace(/_(total|ratio)$/, "").replaceAll("_", " ");
-
-const groupName = (labels) => Object.entries(labels)
-  .filter(([name]) => !OWN_LABELS.has(name)).map(([, value]) => value || "(none)").join(" · ");
-
-const formatOf = (series) => (series.name.endsWith("_ratio") ? percent : number);
-const perSecond = (rate) => `${number(rate ?? null)}/s`;
-
-function reading(series) {
-  const points = pointsOf(series);
-  if (isCounter(series)) {
-    const note = `${number(series.value)} in all`;
-    return { text: perSecond(points.at(-1)?.value), note, points, format: perSecond };
-  }
-  if (series.name in VERDICTS) {
-    return { text: VERDICTS[series.name][series.value], tone: series.value ? "good" : "bad", points };
-  }
-  const format = formatOf(series);
-  return { text: format(series.value), note: bounds(series, format), points, format };
-}
-
-function figure({ text, note, points, format, tone = "" }) {
-  return [h("div.figure", h(`strong.${tone}`, text), h("span.soft", note)), trend(points, format)];
-}
-
-function row(label, { text, note, points, tone = "" }) {
-  return h("div.row", h("span.label", label), trend(points),
-    h("span.value", h(`b.${tone}`, text), h("span.soft", note)));
-}
-
-/** For counters that split by result: the share of the notable one. */
-function share(results) {
-  const notable = results.filter((series) => series.labels.result in NOTABLE_RESULTS);
-  const parts = new Map(pointsOfAll(notable).map(({ time, value }) => [time, value]));
-  const points = pointsOfAll(results).map(({ time, value }) => ({ time, value: parts.get(time) / value }));
-  const [part, whole] = [notable, results].map((each) => sum(each.map((series) => series.value)));
-  const latest = points.at(-1)?.value;
-  const [shown, when] = Number.isFinite(latest) ? [latest, "now"] : [part / whole, "so far"];
-  const what = `${NOTABLE_RESULTS[notable[0].labels.result]} ${when}`;
-  const note = `${what}; ${number(part)} of ${number(whole)} in all`;
-  return { text: percent(shown), note, points, format: percent };
-}
-
-function detailTables({ window, group, ...facts }) {
-  const cell = (value) => (typeof value === "number" ? number(value)
-    : Array.isArray(value) ? value.map((each) => +each.toPrecision(7)).join(", ") : value);
-  const flat = ({ time, fields, ...rest }) =>
-    [...(fields ? [["time", clockTime(time)], ...Object.entries(fields)] : []), ...Object.entries(rest)];
-  const entries = Object.entries(facts);
-  const lists = entries.filter(([, value]) => Array.isArray(value) && value.length);
-  const plain = entries.filter(([, value]) => value !== null && typeof value !== "object");
-  const words = (name) => name.replaceAll("_", " ");
-  return [
-    plain.length > 0 && h("p.soft.label", plain.map(([name, value]) => `${words(name)} ${cell(value)}`).join(" · ")),
-    lists.map(([name, list]) => table(
-      flat(list[0]).map(([heading]) => heading),
-      list.map((each) => flat(each).map(([, value]) => cell(value))),
-      name !== "records" && words(name))),
-  ];
-}
 
 class Card {
   #chosen = {};
   #expanded = false;
   #offered = "";
+  total = new Question();
+  steps = new Question();
 
   constructor() {
     this.element = h("article.card",
@@ -83,39 +17,86 @@ class Card {
       (this.body = h("div.body")), (this.guarantee = h("p.guarantee.soft")));
   }
 
-  /** `health` has the series that describe this monitor. */
-  show(monitor = this.monitor, health = this.health) {
-    Object.assign(this, { monitor, health });
+  /** `health` has the series that describe this monitor. With no `range`, its windows are shown. */
+  show(monitor = this.monitor, health = this.health, range = this.range) {
+    Object.assign(this, { monitor, health, range });
     this.element.dataset.monitor = monitor.name;
     for (const part of ["name", "description", "guarantee"]) refill(this[part], monitor[part]);
     refill(this.kind, monitor.type);
-    const ranked = monitor.series.filter((series) => "item" in series.labels);
+    this.guarantee.hidden = Boolean(range); // it is of the windows, whose edges are not the range's
     const coverages = health.filter((series) => series.name === "sketchd_window_coverage_ratio");
-    const windowed = [...monitor.series.map((series) => series.labels), ...monitor.details];
+    const windowed = [...[...monitor.series, ...coverages].map(({ labels }) => labels), ...monitor.details];
+    const windows = unique(windowed.flatMap((each) => each.window ?? []));
+    if (!windows.includes(this.#chosen.window)) this.#chosen.window = windows[0];
+    const { window } = this.#chosen;
+    const inWindow = (each) => [undefined, window].includes(each.window);
+    const live = {
+      ready: monitor.ready,
+      series: monitor.series.filter((each) => inWindow(each.labels)),
+      details: monitor.details.filter(inWindow),
+      coverage: coverages.find(({ labels }) => labels.window === window)?.value,
+    };
+    this.#poseQuestions(range ?? window);
+    const shown = range ? this.total.answer : live;
+    const { series = [], details = [] } = shown ?? {};
     this.#offer({
-      window: unique([...windowed, ...coverages.map((each) => each.labels)].flatMap((each) => each.window ?? [])),
-      group: unique([...ranked.map((series) => series.labels), ...monitor.details.map((each) => each.group ?? {})]
-        .map(groupName).filter(Boolean)),
+      window: range ? [] : windows,
+      group: unique([...series.filter(isBar).map(groupOf), ...details.map((each) => groupName(each.group ?? {}))])
+        .filter(Boolean),
     });
-    const coverage = coverages.find((series) => series.labels.window === this.#chosen.window);
-    const overflowing = health.some((each) => each.name === "sketchd_groups_overflowing" && each.value);
-    const content = monitor.ready ? this.#content().flat(Infinity).filter(Boolean) : [];
-    refill(this.body,
-      content.length ? content : h("p.empty", monitor.ready ? "Nothing in this window" : "Catching up…"),
-      coverage?.value < 0.9 && h("p.soft.warn", `${percent(coverage.value)} of the window has been read`),
-      overflowing && h("p.soft.warn", "Groups past max_groups are in __other__"));
+    refill(this.body, range ? this.#past(shown) : this.#live(shown));
+  }
+
+  #poseQuestions(range) {
+    const { name, type, ready, past = {} } = this.monitor;
+    const stretch = ready && past.now ? stretchOf(range, past.now) : null;
+    const subject = JSON.stringify([range, type, past.levels, past.timezone]);
+    const every = stretch && (stretch.end - stretch.start) / 100;
+    this.total.pose(subject, name, this.range && stretch?.parameters, every);
+    const source = this.range ? this.total.answer?.series : this.monitor.series.filter(({ labels }) => labels.window === range);
+    const charted = (source ?? []).filter((series) => !isBar(series)).length;
+    const steps = stretch && charted ? stepsOver(stretch, past, charted) : null;
+    this.steps.pose(subject, name, steps, steps && Math.min(lengthOf(steps.step), 5 * every));
+  }
+
+  #live(shown) {
+    if (!shown.ready) return h("p.empty", "Catching up…");
+    const overflowing = this.health.some((each) => each.name === "sketchd_groups_overflowing" && each.value);
+    return [
+      this.#content(shown, "Nothing in this window"),
+      shown.coverage < 0.9 && h("p.soft.warn", `${percent(shown.coverage)} of the window has been read`),
+      overflowing && h("p.soft.warn", "Groups past max_groups are in __other__"),
+    ];
+  }
+
+  #past(answer) {
+    const { ready, past = {} } = this.monitor;
+    if (past.why_not) return h("p.empty", sentence(past.why_not));
+    if (!ready || answer?.ready === false) return h("p.empty", "Catching up…");
+    if (!answer) return h("p.empty", past.now ? "Asking…" : "No record has been read yet");
+    if (answer.error) return h("p.empty.warn", sentence(answer.error));
+    const reach = past.levels.at(-1)?.reach;
+    const advice = answer.from < past.now - reach && ` It keeps ${age(reach / 1000)}: raise its history to keep more.`;
+    // Rounded down, so that a range with a part missing never reads as 100%.
+    const covered = `${percent(Math.min(answer.coverage, 0.99))} of this range is covered`;
+    const caveat = answer.series.length ? ", and the figures are of that part." : ".";
+    const isWhole = answer.coverage >= 0.999;
+    return [
+      this.#content(answer, answer.coverage ? "Nothing in this range" : "Nothing is known of this range"),
+      h("p.soft.coverage", stretchText(answer), isWhole && " · fully covered"),
+      !isWhole && h("p.soft.warn", covered, caveat, advice),
+    ];
   }
 
   /** The controls are rebuilt only when the choices change, so that they keep the focus. */
   #offer(choices) {
     const chosen = this.#chosen;
-    for (const [name, options] of Object.entries(choices)) {
-      if (!options.includes(chosen[name])) chosen[name] = options[0];
-    }
+    if (choices.group.length && !choices.group.includes(chosen.group)) chosen.group = choices.group[0];
     const choose = (name, option) => {
       chosen[name] = option;
       getSelection().removeAllRanges();
       this.show();
+      askTimelines();
     };
     if (this.#offered !== JSON.stringify(choices)) {
       this.#offered = JSON.stringify(choices);
@@ -132,28 +113,29 @@ class Card {
     }
   }
 
-  #content() {
-    const { window, group = "" } = this.#chosen;
-    const inWindow = (each) => [undefined, window].includes(each.window);
-    const series = this.monitor.series.filter((each) => inWindow(each.labels));
-    const details = this.monitor.details
-      .filter((each) => inWindow(each) && ["", group].includes(groupName(each.group ?? {})));
-    const ranked = series.filter(({ labels }) => "item" in labels && groupName(labels) === group);
-    const rest = series.filter(({ labels }) => !("item" in labels));
+  #content({ series, details }, otherwise) {
+    const isChosen = (group) => ["", this.#chosen.group].includes(group);
+    const bars = series.filter((each) => isBar(each) && isChosen(groupOf(each)));
+    const rest = series.filter((each) => !isBar(each));
     const splits = rest.some(({ labels }) => labels.result in NOTABLE_RESULTS);
-    return [
-      ranked.length > 0 && this.#ranks(ranked),
+    const described = details.filter((each) => isChosen(groupName(each.group ?? {})));
+    const content = [
+      bars.some(isRanked) && this.#ranks(bars.filter(isRanked), bars.find(isFloor)),
+      bars.some(isHistogram) && histogram(bars.filter(isHistogram)),
       rest.length > 0 && (splits ? this.#shares(rest) : this.#values(rest)),
-      details.map(detailTables),
-    ];
+      bars.some(isFunnel) ? funnel(bars, described[0]?.steps) : described.map(detailTables),
+    ].flat(Infinity).filter(Boolean);
+    return content.length ? content : h("p.empty", otherwise);
   }
 
-  #ranks(ranked) {
+  #ranks(ranked, floor) {
     const full = Math.max(...ranked.map((series) => series.upper ?? series.value));
-    return this.#few("div.ranks", ranked, (series) => h("div.rank",
-      h("span.label", { title: visible(series.labels.item) }, series.labels.item || "(empty)"),
-      h("span", h("span.soft", bounds(series)), h("b", number(series.value))),
-      bar(series, full)));
+    const marked = ranked.some((series) => isUnsure(series, floor));
+    return [
+      this.#few("div.ranks", ranked, (series) => rankRow(series, full, floor)),
+      (marked || floor?.value > 0) && h("p.soft",
+        `An unlisted item has at most ${number(floor.value)}`, marked && ", so one may equal those marked ≈"),
+    ];
   }
 
   #shares(everySeries) {
@@ -172,6 +154,9 @@ class Card {
     const windowed = everySeries.some(({ labels }) => "window" in labels);
     const totals = everySeries.filter((series) => windowed && isCounter(series));
     const shown = everySeries.filter((series) => !(windowed && isCounter(series)));
+    const steps = this.steps.answer?.steps ?? [];
+    const pointsFor = steps.length ? pointsInSteps(steps) : this.range ? () => [] : pointsOf;
+    const read = (series) => reading(series, pointsFor(series));
     const families = unique(shown.map((series) => series.name));
     const label = (series) => [
       groupName(series.labels),
@@ -181,8 +166,9 @@ class Card {
     if (families.length === 1 && !shown[0].labels.q) shown.sort((a, b) => b.value - a.value);
     return [
       shown.length === 1 && !label(shown[0])
-        ? figure(reading(shown[0]))
-        : this.#few("div.rows", shown, (series) => row(label(series), reading(series))),
+        ? figure(read(shown[0]))
+        : this.#few("div.rows", shown, (series) => row(label(series), read(series))),
+      steps.length > 0 && axis(steps),
       totals.length > 0 && h("p.soft", `${number(sum(totals.map((series) => series.value)))} in all`),
     ];
   }

@@ -14,8 +14,10 @@ const WARNINGS = [
     "Some records were removed from Kafka before they were read."],
 ];
 
-const byId = (id) => document.getElementById(id);
 let cards = new Map();
+let latest = { time: Date.now(), monitors: [], health: [] };
+let range = readPicker();
+let asking = false;
 let paused = false;
 let wake = () => {};
 
@@ -62,7 +64,7 @@ function showMonitors({ monitors, health }) {
     fill(byId("monitors"), [...cards.values()].map((card) => card.element));
   }
   const about = Map.groupBy(health, (series) => series.labels.monitor);
-  for (const monitor of monitors) cards.get(monitor.name).show(monitor, about.get(monitor.name) ?? []);
+  for (const monitor of monitors) cards.get(monitor.name).show(monitor, about.get(monitor.name) ?? [], range);
   search();
 }
 
@@ -71,6 +73,31 @@ function search() {
   for (const { element, monitor } of cards.values()) {
     element.hidden = !`${monitor.name} ${monitor.type} ${monitor.description}`.toLowerCase().includes(wanted);
   }
+  askTimelines();
+}
+
+function isInView({ element }) {
+  const { top, bottom, height } = element.getBoundingClientRect();
+  return height > 0 && bottom > 0 && top < innerHeight;
+}
+
+/** One question at a time, and only for the cards in view. A pause holds the answers that it has. */
+async function askTimelines() {
+  if (asking) return;
+  asking = true;
+  const isWanted = (question) => question.isDue && !(paused && question.answer);
+  try {
+    while (!document.hidden && !document.body.classList.contains("stale")) {
+      const open = [...cards.values()].filter(isInView)
+        .flatMap((card) => [card.total, card.steps].filter(isWanted).map((question) => [card, question]));
+      if (!open.length) break;
+      const [card, question] = open.find(([, each]) => !each.answer) ?? open[0];
+      await question.ask();
+      card.show();
+    }
+  } finally {
+    asking = false;
+  }
 }
 
 function showRejections({ rejections }) {
@@ -78,7 +105,7 @@ function showRejections({ rejections }) {
   refill(byId("rejections"), h("h2", "Latest rejections"), table(
     ["time", "reason", "cause", "topic", "partition", "offset"],
     rejections.slice(-REJECTIONS_SHOWN).reverse().map((each) =>
-      [clockTime(each.time), each.reason, each.cause, each.topic, each.partition, each.offset])));
+      [moment(each.time, latest.time), each.reason, each.cause, each.topic, each.partition, each.offset])));
 }
 
 async function refresh() {
@@ -97,8 +124,10 @@ async function refresh() {
     return showStatus("Locked", "bad", sessionStorage.getItem("token") ? ["The token was refused."] : []);
   }
   if (!snapshot) return showStatus("No answer", "bad", [`sketchd answered HTTP ${answer.status}.`]);
-  const { time, monitors, health } = snapshot;
-  const charted = monitors.flatMap(({ series }) => series).filter(({ labels }) => !("item" in labels));
+  const { time, monitors, health } = (latest = snapshot);
+  useZone(monitors.find(({ past }) => past?.timezone)?.past.timezone);
+  for (const element of document.querySelectorAll(".zone")) refill(element, zoneName());
+  const charted = monitors.flatMap(({ series }) => series).filter((series) => !isBar(series));
   remember(time, [...charted, ...health]);
   const warnings = WARNINGS.filter(([name, applies]) =>
     health.some((series) => series.name === name && applies(series.value, series.labels)));
@@ -138,4 +167,11 @@ byId("login").addEventListener("submit", (event) => {
   wake();
 });
 document.addEventListener("visibilitychange", () => wake());
+document.addEventListener("scroll", askTimelines);
+addEventListener("hashchange", () => {
+  range = readPicker();
+  getSelection().removeAllRanges();
+  showMonitors(latest);
+});
+watchPicker(() => latest.time);
 poll();
