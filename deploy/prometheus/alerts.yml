@@ -59,10 +59,14 @@ groups:
 
       - alert: SketchdRejectingRecords
         # Tombstones and CSV headers are rejected too, but are no fault.
+        # Filtered records are left out of the whole, so that heartbeats cannot hide a fault.
         expr: |
           sum by (namespace, job, stream) (max by (namespace, job, stream, reason) (
             rate(sketchd_records_rejected_total{reason!~"tombstone|header"}[5m])
-          )) / max by (namespace, job, stream) (rate(sketchd_records_total[5m])) > 0.01
+          )) / max by (namespace, job, stream) (
+            rate(sketchd_records_total[5m]) - rate(sketchd_records_filtered_total[5m])
+            or rate(sketchd_records_total[5m])
+          ) > 0.01
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -128,7 +132,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The monitor {{ $labels.monitor }} has more groups than max_groups."
-          description: The rest are in __other__. Raise max_groups, or group by a coarser field.
+          description: >-
+            The lightest groups are in __other__. Raise max_groups, which keeps the monitor's state.
+            Grouping by a coarser field also helps, but starts again from what Kafka retains.
 
       - alert: SketchdBloomSaturated
         # A filter that fits its list is at most about half full.

@@ -1,11 +1,16 @@
 """Each alert, run by promtool over half an hour of series from two replicas."""
 
 import re
+from collections import defaultdict
 
 import pytest
 import yaml
 
+from sketchd.metrics.exposition import render
+from sketchd.settings import MINUTE
+from tests.support.daemon import Metrics
 from tests.support.deployment import ROOT
+from tests.support.offline import Run
 from tests.support.prometheus import promtool
 
 RULES = ROOT / "deploy" / "prometheus" / "alerts.yml"
@@ -112,6 +117,54 @@ def test_an_alert_fires_once_for_its_fault_and_is_otherwise_quiet(alert, tmp_pat
 @pytest.mark.parametrize("values", [{USERS: "40x4 0x25"}, {}], ids=["zero", "absent"])
 def test_a_monitor_that_skips_all_that_its_where_takes_is_noticed(values, tmp_path):
     assert passes([scenario("SketchdSkippingEverything", SOME_SKIPPED | values, 1)], tmp_path)
+
+
+def test_filtered_records_do_not_hide_that_the_rest_are_rejected(tmp_path):
+    filtered = {'sketchd_records_filtered_total{stream="s"}': "0+995x30", RECORDS: "0+1000x30"}
+    series = filtered | {REJECTED % "malformed": "0+5x30"}
+    assert passes([scenario("SketchdRejectingRecords", series, 1)], tmp_path)
+
+
+HEARTBEATS = """
+    streams:
+      shop: {time: ts, %s}
+    monitors:
+      users: {type: distinct, field: user}
+      refunds: {type: stats, field: refund, where: {event: {ne: view}}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("where", "firing"),
+    [
+        ("where: {event: {ne: heartbeat}}", set()),
+        ("", {"SketchdRejectingRecords", "SketchdSkippingEverything"}),
+    ],
+)
+def test_heartbeats_that_a_streams_where_drops_keep_no_alert_firing(where, firing, tmp_path):
+    """The series are what sketchd serves of a few views, among heartbeats with a time or none."""
+    run, scrapes = Run(HEARTBEATS % where), []
+    heartbeats = [{"event": "heartbeat"}, b'{"event": "heartbeat"}'] * 200
+    for _ in range(31):
+        run.wait(MINUTE).feed([{"event": "view", "user": 1}, *heartbeats])
+        scrapes.append(Metrics(render(run.snapshot()).decode()).samples)
+    series = defaultdict(lambda: ["_"] * len(scrapes))
+    for minute, samples in enumerate(scrapes):
+        for name, labels, value, *_ in samples:
+            matchers = ",".join(f'{label}="{each}"' for label, each in labels.items())
+            series[f"{name}{{{matchers}}}"][minute] = str(value)
+    scraped = {"up{}": "1x30"} | {name: " ".join(values) for name, values in series.items()}
+    assert passes([scenario(alert, scraped, int(alert in firing)) for alert in ALERTS], tmp_path)
+
+
+def test_raising_max_groups_ends_the_overflow_and_keeps_the_state_as_the_alert_says():
+    text = "monitors: {users: {type: distinct, field: user, by: [site], max_groups: %d}}"
+    run = Run(text % 2).feed({"site": n % 5, "user": n} for n in range(50))
+    assert run.value("sketchd_groups_overflowing") == 1
+    run.edit(text % 9)
+    assert sum(each.value for each in run.samples("sketchd_distinct")) == 50
+    run.wait(10 * MINUTE).feed({"site": n % 5, "user": n} for n in range(50))
+    assert run.value("sketchd_groups_overflowing") == 0
 
 
 def test_the_rules_use_real_metrics_and_are_all_in_the_manual():
