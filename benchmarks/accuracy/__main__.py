@@ -2,7 +2,15 @@
 
 from importlib.metadata import version
 
-from benchmarks.accuracy import bloom, distinct, heavy_items, quantiles, windows
+from benchmarks.accuracy import (
+    bloom,
+    distinct,
+    funnels,
+    heavy_items,
+    quantiles,
+    top_distinct,
+    windows,
+)
 from benchmarks.accuracy.page import DOCS, paragraph
 from benchmarks.figures import progress
 
@@ -21,7 +29,7 @@ def main() -> None:
             one sketch: a monitor's bounds also allow for the window's edge, and `sketchd audit`
             checks those on your own data."""),
     ]
-    for topic in (distinct, heavy_items, windows, quantiles, bloom):
+    for topic in (distinct, heavy_items, top_distinct, funnels, windows, quantiles, bloom):
         progress(f"measuring {topic.__name__}")
         blocks += topic.section()
     (DOCS / "accuracy.md").write_text("\n\n".join(blocks) + "\n")

@@ -14,6 +14,7 @@ from tests.streamsketch.trials import bias, grow, misses, rms_error
 
 TRIALS = 200
 COUNTS = (10, 100, 1000, 3000, 10_000, 30_000, 100_000)
+FEW = 100
 PRECISIONS = (6, 8, 10, 12)
 CONFIDENCE = 0.9545  # two standard deviations, which is how the peer states its bounds
 OURS: dict[str, list[Callable[[], Any]]] = {
@@ -108,6 +109,7 @@ def section() -> list[str]:
         )
         for name, sizes in finals.items()
     ]
+    few = {name: np.mean(sizes[len(sizes) - 1][FEW], axis=0)[3] for name, sizes in results.items()}
     shown = {name: line for name, line in coverage.items() if "Log" in name or "merged" in name}
     return [
         "## Distinct values",
@@ -131,8 +133,10 @@ def section() -> list[str]:
             if name.startswith(PEER)
         ),
         paragraph("""
-            CPC is compressed when stored and takes more in memory, and this HLL has four-bit
-            registers. UltraLogLog's bytes are the same in memory, and merge without unpacking."""),
+            CPC and UltraLogLog are both compressed when stored, and take more in memory:
+            UltraLogLog a byte for each register. This HLL has four-bit registers."""),
+        f"With only {FEW} values, where all are nearly exact, in stored bytes at the largest size:",
+        outcome("CPC, merged", few["UltraLogLog"], PEER, few[f"{PEER} CPC, merged"]),
         "### The `distinct` monitor's default",
         paragraph(f"""
             UltraLogLog with 16,384 registers and bounds at 99%, over {TRIALS} seeds. Theory gives

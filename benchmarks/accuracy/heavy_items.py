@@ -6,11 +6,11 @@ import datasketches
 import numpy as np
 
 from benchmarks.accuracy.page import PEER, Panel, outcome, paragraph, percent, plot, table
-from streamsketch import Items, MisraGries
+from streamsketch import FilteredSpaceSaving, Items, MisraGries
 
 TRIALS, EVENTS, LEADERS = 20, 300_000, 1000
 TABLE_BITS = (7, 9, 11, 13)
-OURS, THEIRS = "MisraGries", f"{PEER} frequent items"
+OURS, THEIRS = "FilteredSpaceSaving", f"{PEER} frequent items"
 
 
 def measure() -> dict[str, dict[int, list[tuple[float, ...]]]]:
@@ -23,14 +23,15 @@ def measure() -> dict[str, dict[int, list[tuple[float, ...]]]]:
         leaders, counts = zip(*Counter(urls).most_common(LEADERS), strict=True)
         for bits in TABLE_BITS:
             held = 3 * 2**bits // 4
-            ours, peer = MisraGries(held // 2), datasketches.frequent_strings_sketch(bits)
-            ours.update(items)
+            peer = datasketches.frequent_strings_sketch(bits)
             deque(map(peer.update, urls), maxlen=0)
             readers = peer.get_estimate, peer.get_lower_bound, peer.get_upper_bound
-            for name, size, estimates in (
-                (OURS, len(ours.to_bytes()), [ours.estimate(url) for url in leaders]),
-                (THEIRS, len(peer.serialize()), [[f(url) for f in readers] for url in leaders]),
-            ):
+            readings = {THEIRS: (peer.serialize(), [[f(url) for f in readers] for url in leaders])}
+            for ours in FilteredSpaceSaving(held // 2), MisraGries(held // 2):
+                ours.update(items)
+                readings[type(ours).__name__] = ours.to_bytes(), list(map(ours.estimate, leaders))
+            for name, (stored, estimates) in readings.items():
+                size = len(stored)
                 value, lower, upper = np.array(estimates).T
                 errors = abs(value - counts) / EVENTS
                 inside = np.mean((lower <= counts) & (counts <= upper))
@@ -66,11 +67,14 @@ def section() -> list[str]:
         paragraph(f"""
             {TRIALS} streams of {EVENTS:,} URLs from a Zipf law with exponent 1.1. Errors and widths
             are shares of the stream, over its {LEADERS:,} most frequent URLs, averaged over the
-            streams. Both sketches' bounds should always hold."""),
+            streams. All the sketches' bounds should always hold."""),
         plot("frequent", Panel("Error against memory", "stored bytes", "worst error", curves)),
         table(("sketch", "most items held", "bytes", *headings), rows),
+        f"`{OURS}`, which the `top` monitor uses, against the peer; less is better:",
         "\n".join(outcome(name, each[OURS], PEER, each[THEIRS]) for name, each in measures.items()),
         paragraph("""
-            `MisraGries` stores a second number for each item, the most that it missed before it was
-            admitted. That costs bytes, and narrows the bounds of the leaders."""),
+            Our stored forms leave out the prefix that an item shares with its neighbour, and code
+            the rest at its entropy; the peer stores items whole. These URLs share a long prefix, so
+            random identifiers would gain less. In memory, `FilteredSpaceSaving` also holds its
+            filter, of 40 bytes for each unit of capacity."""),
     ]
