@@ -6,7 +6,7 @@ import time
 import uuid
 from contextlib import ExitStack, asynccontextmanager, suppress
 
-from confluent_kafka import KafkaException
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable
 from sketchd.replicas.state_topic import StateTopic
@@ -75,6 +75,29 @@ def ask(kafka, name, question, shards=1):
             return await question(topic)
 
     return asyncio.run(asking())
+
+
+class TopicReader(ExitStack):
+    """Partition 0 of a state topic, as another client reads it."""
+
+    def __init__(self, kafka, topic):
+        super().__init__()
+        self.compacted, self.bytes_read = {}, 0
+        settings = {"group.id": "reader", "fetch.wait.max.ms": 10, "log_level": 0}
+        self._consumer = Consumer({"bootstrap.servers": kafka.bootstrap_servers, **settings})
+        self._consumer.assign([TopicPartition(topic, 0, 0)])
+        self.callback(self._consumer.close)
+
+    def read_checkpoint(self):
+        """Up to the next manifest."""
+        key = None
+        while key != "manifest":
+            record = self._consumer.poll(60)
+            key, value = record.key().decode(), record.value()
+            self.bytes_read += len(value or b"")
+            self.compacted[key] = value
+            if value is None:
+                del self.compacted[key]
 
 
 def stop_in_mid_write(kafka, topic, process, shards=1):

@@ -90,6 +90,20 @@ class Checkpoint:
         self._blobs = [known.get(each) if each else Blob(bytes(frames.take())) for each in places]
         self.segments = {place.segment for place in places if place}
 
+    def keep_only(self, installed: Mapping[str, Installed]) -> None:
+        """Forget the states that these monitors do not use, so that none of those is missing."""
+        header = self.header
+        header.states = [
+            each
+            for each in header.states
+            if each.until is None
+            and each.name in installed
+            and (each.format == 1 or each.fingerprint == installed[each.name].fingerprint)
+        ]
+        needed = {number for each in header.states for number in (each.record, *each.panes)}
+        for number in {*range(len(self._blobs))} - needed:
+            header.blobs[number] = self._blobs[number] = None
+
     @property
     def missing(self) -> set[int]:
         pairs = zip(self.header.blobs, self._blobs, strict=True)

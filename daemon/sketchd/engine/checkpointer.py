@@ -42,7 +42,6 @@ class Checkpointer:
         self._outbox = outbox
         self._cluster = cluster
         self._store = mode.store
-        self._segments = mode.segments
         self._turn = asyncio.Lock()
         self._saved_changes: dict[int, int] = {}
         self._uncommitted: dict[Partition, int] = {}
@@ -83,6 +82,7 @@ class Checkpointer:
     async def _checkpoint(self) -> bool:
         async with self._turn:
             began, saved = self._pipeline.wall(), True
+            # The state thread changes this dict. The copy is one step under the GIL.
             for number in [*self._pipeline.shards]:
                 saved &= await self._attempt(number)
                 if not saved and not self._cluster.up:
@@ -128,7 +128,7 @@ class Checkpointer:
         except TimeoutError:
             raise SketchdError("Kafka has not acknowledged the forwarded records") from None
         pieces: list[bytes] = []
-        coming = encode(shard, now, self._segments(shard.number))
+        coming = encode(shard, now, self._store.segments(shard.number))
         while more := await self._state_thread.call(_some, coming):
             pieces += more
         await self._store.save(shard, now, pieces)

@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 import structlog
 
 from sketchd.checkpoints.directory import Directory
-from sketchd.checkpoints.format import restorable
+from sketchd.checkpoints.segments import Segments
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.state_thread import StateThread
-from sketchd.engine.store import Mode
+from sketchd.engine.store import Mode, origins
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster
@@ -28,7 +28,6 @@ def solo(pipeline: Pipeline, state_thread: StateThread, cluster: Cluster) -> Mod
         shards=_OnlyShard(pipeline, state_thread, directory),
         store=_DirectoryStore(directory, cluster),
         served_state=lambda: ServedState.of(pipeline),
-        segments=lambda _: directory.segments(),
     )
 
 
@@ -44,21 +43,21 @@ class _OnlyShard:
     async def opened(self, consumer: Consumer, checkpointer: Checkpointer) -> AsyncIterator[None]:
         self._directory.lock()
         try:
-            shard, checkpointer.last_success = await self._state_thread.call(self._restore)
-            await self._state_thread.call(self._pipeline.adopt, shard)
+            checkpointer.last_success = await self._state_thread.call(self._restore)
             yield
         finally:
             self._directory.unlock()
 
-    def _restore(self) -> tuple[Shard, int]:
-        installed = self._pipeline.plan.installed
-        if (found := self._directory.load(installed)) is None:
+    def _restore(self) -> int:
+        """Returns the checkpoint's time."""
+        found = self._directory.load(self._pipeline.plan.installed)
+        shard, time = found or (Shard(), 0)
+        self._pipeline.adopt(shard)
+        if found:
+            log.info("restored a checkpoint", **origins(shard))
+        else:
             log.info("there is no checkpoint yet", directory=str(self._directory.path))
-            return Shard(), 0
-        kept = restorable(found[0], installed)
-        fresh = sorted(installed.keys() - kept)
-        log.info("restored a checkpoint", kept=sorted(kept), starting_afresh=fresh)
-        return found
+        return time
 
     async def run(self) -> None:
         """The shard never moves."""
@@ -68,6 +67,9 @@ class _DirectoryStore:
     def __init__(self, directory: Directory, cluster: Cluster) -> None:
         self._directory = directory
         self._cluster = cluster
+
+    def segments(self, number: int) -> Segments:
+        return self._directory.segments()
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
         try:

@@ -42,6 +42,9 @@ class ShardSource(Protocol):
 class Store(Protocol):
     """Where the checkpointer saves shards."""
 
+    def segments(self, number: int) -> Segments:
+        """Where the lasting panes of a shard's next checkpoint go. ``save`` then writes them."""
+
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
         """Store a checkpoint durably, or raise SketchdError, Superseded or Emptied."""
 
@@ -59,5 +62,10 @@ class Mode(NamedTuple):
     store: Store
     served_state: Callable[[], ServedState]
     """What there is to serve. Call it on the state thread."""
-    segments: Callable[[int], Segments | None] = lambda _: None
-    """For a shard's next checkpoint, where its lasting panes may go. The store then writes them."""
+
+
+def origins(shard: Shard) -> dict[str, list[str]]:
+    """For the log, which monitors of a shard that has just been adopted have a past."""
+    states = shard.monitors.items()
+    kept = {name for name, state in states if any(each.topic_ids for each in state.trackers)}
+    return {"kept": sorted(kept), "starting_afresh": sorted(shard.monitors.keys() - kept)}

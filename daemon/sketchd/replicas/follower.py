@@ -12,7 +12,7 @@ from sketchd.pipeline.pipeline import Pipeline
 from sketchd.pipeline.plan import Plan
 from sketchd.pipeline.rejections import Throttle
 from sketchd.replicas.manifest import Copy, Progress, catch_up
-from sketchd.replicas.state_topic import StateTopic, UnusableShard
+from sketchd.replicas.state_topic import Restored, StateTopic, UnusableShard
 from sketchd.replicas.view import View
 
 log = structlog.get_logger()
@@ -28,7 +28,7 @@ class _Loaded(NamedTuple):
     end: int
     copy: Copy | None
     """None if the newest checkpoint could not be used."""
-    shard: Shard
+    restored: Restored
 
 
 class Follower:
@@ -81,15 +81,17 @@ class Follower:
     async def _load(self, number: int, end: int) -> None:
         source = self._topic.info.id, self._pipeline.plan
         last = self._loaded.get(number)
+        known = last.restored.known if last else {}
         last = last if last and (last.topic_id, last.plan) == source else None
         if (last and last.end == end) or not (manifest := await self._topic.manifest(number, end)):
             return
         if last and [last.copy] == manifest.copies[:1]:
-            shard, time = last.shard, manifest.time
+            restored = last.restored._replace(time=manifest.time)
         else:
-            shard, time = await self._topic.restore(number, manifest, source[1].installed)
+            restored = await self._topic.follow(number, manifest, source[1].installed, known)
+        shard, time, _ = restored
         copy = manifest.copies[0] if time == manifest.time else None
-        self._loaded[number] = _Loaded(*source, end, copy, shard)
+        self._loaded[number] = _Loaded(*source, end, copy, restored)
         await self._state_thread.call(self._offer, shard, time, source[1], manifest.progress)
 
     def _offer(self, shard: Shard, time: int, plan: Plan, progress: list[Progress]) -> None:

@@ -8,12 +8,14 @@ consumer group believed at the time.
 import uuid
 from collections.abc import Callable, Mapping
 
+from sketchd.checkpoints.segments import Segments
 from sketchd.engine.store import Emptied, Superseded
 from sketchd.errors import SketchdError
 from sketchd.kafka.write.transactions import Fenced
 from sketchd.monitors.shard import Installed, Shard
-from sketchd.replicas.manifest import Manifest, progress_of
-from sketchd.replicas.state_topic import StateTopic, write_copy, write_manifest
+from sketchd.replicas.manifest import Manifest, progress_of, segments_of
+from sketchd.replicas.state_topic import StateTopic
+from sketchd.replicas.writing import PartitionWriter
 
 
 class ShardLease:
@@ -26,6 +28,8 @@ class ShardLease:
         self._writer = uuid.uuid4().hex
         self._last: Manifest | None = None
         self._claimed = False
+        self._emptied = False
+        self._next = Segments()
         self._incarnation = topic.incarnation
 
     async def begin(self, installed: Mapping[str, Installed]) -> Shard | None:
@@ -37,18 +41,28 @@ class ShardLease:
         shard, _ = await self._topic.restore(self._number, self._last, installed)
         return shard
 
+    def segments(self) -> Segments:
+        """For the checkpoint that is saved next."""
+        copies = self._last.copies if self._last and not self._emptied else []
+        self._next = Segments(segments_of(copies))
+        return self._next
+
     async def save(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
         """Without pieces, only say that the last checkpoint is still current."""
+        segments, self._next = self._next, Segments()
         # Asked now, and not on a timer: this may be the last checkpoint before a stop.
         await self._topic.prepare()
-        if self._incarnation != self._topic.incarnation:
-            self._incarnation, self._claimed = self._topic.incarnation, False
-            raise Emptied
         try:
+            if self._incarnation != self._topic.incarnation:
+                self._incarnation, self._claimed = self._topic.incarnation, False
+                raise Emptied
             if not self.lost and not self._claimed:
                 await self._reclaim()
             if not self.lost:
-                await self._write(shard, time, pieces)
+                await self._write(shard, time, pieces, segments)
+        except Emptied:
+            self._emptied = True
+            raise
         except Fenced:
             self.lost = True
         if self.lost:
@@ -67,26 +81,23 @@ class ShardLease:
         self.lost = newest is not None and newest != self._last and newest.writer != self._writer
         self._last = newest
 
-    async def _write(self, shard: Shard, time: int, pieces: list[bytes] | None) -> None:
-        transactor, number = self._transactor, self._number
+    async def _write(
+        self, shard: Shard, time: int, pieces: list[bytes] | None, segments: Segments
+    ) -> None:
         copies = self._last.copies if self._last else []
         if pieces is None and not copies:
             raise Emptied
         self._claimed = False
-        async with transactor.transaction([number]):
+        partition = PartitionWriter(self._transactor, self._number, copies)
+        async with self._transactor.transaction([self._number]):
             if pieces is not None:
-                copies = await write_copy(transactor, number, pieces, copies)
+                await partition.checkpoint(pieces, segments)
             manifest = Manifest(
                 shards=shard.count,
                 writer=self._writer,
                 time=time,
-                copies=copies,
+                copies=partition.copies,
                 progress=progress_of(shard),
             )
-            offset = await write_manifest(transactor, number, manifest)
-            # Records are produced by name, so the topic may be a new one, or the partition may
-            # have lost its end. Either way, the manifest would name chunks that are gone.
-            starts = [offset, *(copy.start for copy in copies)]
-            if any(copy.end > after for copy, after in zip(copies, starts, strict=False)):
-                raise Emptied
-        self._last, self._claimed = manifest, True
+            await partition.manifest(manifest)
+        self._last, self._claimed, self._emptied = manifest, True, False

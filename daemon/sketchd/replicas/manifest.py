@@ -2,11 +2,12 @@
 
 Partition n of the state topic holds shard n, under these keys:
 
-    chunk/SLOT/INDEX   up to 512 KiB of a checkpoint; successive checkpoints take slots 0 and 1
-    manifest           a ``Manifest`` in JSON
+    chunk/SLOT/INDEX    up to 512 KiB of a checkpoint; successive checkpoints take slots 0 and 1
+    segment/HEX/INDEX   up to 512 KiB of a segment; format 1 has none
+    manifest            a ``Manifest`` in JSON
 
-One transaction writes the chunks, tombstones for what the slot held beyond them, and then the
-manifest. So compaction leaves the newest two checkpoints and nothing else.
+One transaction writes a checkpoint's new segments, its chunks, tombstones for what neither it nor
+the one before needs, and then the manifest. So compaction leaves those two and nothing else.
 """
 
 import re
@@ -20,13 +21,30 @@ from sketchd.kafka.batch import Partition
 from sketchd.monitors.offsets import NEVER
 from sketchd.monitors.shard import Installed, Shard
 
-VERSION = 1
+VERSION = 2
 MANIFEST = b"manifest"
 CHUNK_BYTES = 512 << 10
-KEYS = re.compile(rb"manifest|chunk/[01]/[0-9]+")
+KEYS = re.compile(rb"manifest|(chunk/[01]|segment/[0-9a-f]{16})/[0-9]+")
 
 _Offset = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 _Time = Annotated[int, msgspec.Meta(ge=NEVER, le=-NEVER)]
+_Chunks = Annotated[int, msgspec.Meta(ge=1, le=2**20)]
+
+
+class StoredSegment(msgspec.Struct, frozen=True, array_like=True):
+    """Where one segment lies: a chunk at each offset from ``start``."""
+
+    number: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+    start: _Offset
+    chunks: _Chunks
+
+    @property
+    def end(self) -> int:
+        return self.start + self.chunks
+
+    @property
+    def keys(self) -> list[bytes]:
+        return [segment_key(self.number, index) for index in range(self.chunks)]
 
 
 class Copy(msgspec.Struct, frozen=True):
@@ -34,11 +52,19 @@ class Copy(msgspec.Struct, frozen=True):
 
     slot: Annotated[int, msgspec.Meta(ge=0, le=1)]
     start: _Offset
-    chunks: Annotated[int, msgspec.Meta(ge=1, le=2**20)]
+    chunks: _Chunks
+    segments: tuple[StoredSegment, ...] = ()
+    """All that the checkpoint refers to. They were written before it."""
 
     @property
     def end(self) -> int:
         return self.start + self.chunks
+
+    @property
+    def keys(self) -> set[bytes]:
+        """Those of every record that the checkpoint needs."""
+        own = {chunk_key(self.slot, index) for index in range(self.chunks)}
+        return own.union(*(segment.keys for segment in self.segments))
 
 
 class Progress(msgspec.Struct, array_like=True):
@@ -84,6 +110,14 @@ def parse_manifest(data: bytes) -> Manifest:
 
 def chunk_key(slot: int, index: int) -> bytes:
     return b"chunk/%d/%d" % (slot, index)
+
+
+def segment_key(number: int, index: int) -> bytes:
+    return b"segment/%016x/%d" % (number, index)
+
+
+def segments_of(copies: Iterable[Copy]) -> dict[int, StoredSegment]:
+    return {segment.number: segment for copy in copies for segment in copy.segments}
 
 
 def chunks_of(pieces: Iterable[bytes]) -> Iterator[bytes]:

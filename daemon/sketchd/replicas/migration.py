@@ -8,9 +8,11 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 
 from sketchd.checkpoints.directory import Directory
-from sketchd.checkpoints.format import encode
+from sketchd.checkpoints.format import encode, restorable
+from sketchd.checkpoints.segments import Segments
 from sketchd.checkpoints.settings import CheckpointSettings
 from sketchd.config.model import Config
+from sketchd.engine.store import Emptied
 from sketchd.errors import SketchdError, UsageError
 from sketchd.kafka.cluster import Cluster
 from sketchd.monitors.shard import Installed, Shard
@@ -18,7 +20,8 @@ from sketchd.pipeline.edits import take_renamed
 from sketchd.pipeline.plan import Plan
 from sketchd.replicas.manifest import Copy, Manifest
 from sketchd.replicas.reshard import reshard
-from sketchd.replicas.state_topic import StateTopic, write_copy, write_manifest
+from sketchd.replicas.state_topic import StateTopic
+from sketchd.replicas.writing import PartitionWriter
 
 
 async def migrate(old: Config, new: Plan) -> list[str]:
@@ -47,7 +50,8 @@ async def migrate(old: Config, new: Plan) -> list[str]:
     else:
         async with _topic_of(new.config) as topic:
             await _fill_topic(topic, shards, time)
-    return [*shards[0].monitors]
+    kept = restorable(shards[0], new.installed)
+    return [name for name in new.installed if name in kept]
 
 
 def place_of(settings: CheckpointSettings) -> str:
@@ -83,7 +87,7 @@ def _fill_directory(settings: CheckpointSettings, shard: Shard, time: int) -> No
     try:
         if directory.load({}):
             raise _occupied(place_of(settings))
-        directory.save(encode(shard, time))
+        directory.save(encode(shard, time, directory.segments()))
     except OSError as error:
         raise SketchdError(f"cannot write to {directory.path}: {error.strerror}") from error
     finally:
@@ -102,15 +106,22 @@ async def _fill_topic(topic: StateTopic, shards: Sequence[Shard], time: int) -> 
     # Replicas that are started after an interruption must not take the topic for a new one.
     async with transactor.transaction(numbers):
         for number in numbers:
-            await write_manifest(transactor, number, manifest([]))
+            await PartitionWriter(transactor, number, []).manifest(manifest([]))
     await transactor.claim()  # returns only once that is visible
     for number in numbers:
         await topic.transactor(number).claim()  # fences a replica that was started too early
     await _require_empty(topic)
     async with transactor.transaction(numbers):
         for shard in shards:
-            copies = await write_copy(transactor, shard.number, encode(shard, time), [])
-            await write_manifest(transactor, shard.number, manifest(copies))
+            partition, segments = PartitionWriter(transactor, shard.number, []), Segments()
+            try:
+                await partition.checkpoint([*encode(shard, time, segments)], segments)
+                await partition.manifest(manifest(partition.copies))
+            except Emptied:
+                raise SketchdError(
+                    f"the topic {topic.name} lost records while it was being filled. "
+                    "Run sketchd migrate again."
+                ) from None
 
 
 async def _require_empty(topic: StateTopic) -> None:

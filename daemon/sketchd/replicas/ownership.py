@@ -8,6 +8,7 @@ import structlog
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.state_thread import StateThread
+from sketchd.engine.store import origins
 from sketchd.errors import SketchdError
 from sketchd.kafka.group.membership import Membership
 from sketchd.monitors.shard import Shard
@@ -114,14 +115,12 @@ class Ownership:
 
     async def _take_up(self, begun: list[tuple[ShardLease, Shard]]) -> None:
         for lease, shard in begun:
-            kept = sorted(shard.monitors)
-            fresh = sorted(self._pipeline.plan.installed.keys() - kept)
             self.leases[shard.number] = lease
             await self._state_thread.call(self._adopt, shard)
-            log.info("took up a shard", shard=shard.number, kept=kept, starting_afresh=fresh)
 
     def _adopt(self, shard: Shard) -> None:
         self._pipeline.adopt(shard)
+        log.info("took up a shard", shard=shard.number, **origins(shard))
         if self._view:
             self._view.offer_own(self._pipeline.wall())
 

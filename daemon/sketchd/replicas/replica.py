@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 
 import structlog
 
+from sketchd.checkpoints.segments import Segments
 from sketchd.engine.checkpointer import Checkpointer
 from sketchd.engine.consumer import Consumer
 from sketchd.engine.state_thread import StateThread
@@ -123,6 +124,9 @@ class Replica:
         self._problem = str(error)
         if self._cluster.up and self._throttle.admit(self._problem, self._pipeline.wall()):
             log.error("cannot use the state topic", cause=self._problem)
+
+    def segments(self, number: int) -> Segments:
+        return self._ownership.leases[number].segments()
 
     async def save(self, shard: Shard, time: int, pieces: list[bytes]) -> None:
         await self._ownership.leases[shard.number].save(shard, time, pieces)

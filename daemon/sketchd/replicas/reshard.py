@@ -25,6 +25,9 @@ def reshard(old: Sequence[Shard], count: int, installed: Mapping[str, Installed]
             raise _disagreement(", ".join(sorted(uneven)))
     gathered = [_gather(trackers) for trackers in zip(*map(_trackers, old), strict=True)]
     new = [replace(shard, count=count) for shard in old[:count]]
+    for shard in new if count != len(old) else ():
+        # These have the old shard's partitions, so an undo would count some of them twice.
+        shard.set_aside, shard.streams_set_aside = [], {}
     for number in range(len(old), count):
         streams = {name: StreamState() for name in first.streams}
         monitors = {name: _blank_like(state) for name, state in first.monitors.items()}

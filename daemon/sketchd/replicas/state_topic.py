@@ -1,27 +1,30 @@
-"""Checkpoints in a compacted topic: making it, and reading and writing one shard's partition."""
+"""Checkpoints in a compacted topic: making it, and reading one shard's partition."""
 
 import asyncio
 import time
 from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import structlog
 
 from sketchd.checkpoints.format import Checkpoint, DamagedCheckpoint, ForeignCheckpoint
+from sketchd.checkpoints.segments import Place
 from sketchd.errors import SketchdError
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.cluster import Cluster, KafkaUnavailable, TopicInfo
 from sketchd.kafka.write.admin import create_topic, topic_settings
 from sketchd.kafka.write.transactions import Transactor
 from sketchd.monitors.shard import Installed, Shard
+from sketchd.monitors.timeline.pane import Blob
 from sketchd.replicas.manifest import (
     CHUNK_BYTES,
     KEYS,
     MANIFEST,
     Copy,
     Manifest,
-    chunk_key,
-    chunks_of,
+    StoredSegment,
     parse_manifest,
+    segments_of,
 )
 
 log = structlog.get_logger()
@@ -57,6 +60,14 @@ class UnusableShard(SketchdError):
 
 class Misfit(UnusableShard):
     """The topic was not made for this configuration."""
+
+
+class Restored(NamedTuple):
+    shard: Shard
+    time: int
+    """When it was last current."""
+    known: Mapping[Place, Blob]
+    """What it has from segments."""
 
 
 class StateTopic:
@@ -181,6 +192,30 @@ class StateTopic:
         self, number: int, manifest: Manifest, installed: Mapping[str, Installed]
     ) -> tuple[Shard, int]:
         """The newest whole checkpoint, and when it was last current."""
+        return (await self._restore(number, manifest, installed, None))[:2]
+
+    async def follow(
+        self,
+        number: int,
+        manifest: Manifest,
+        installed: Mapping[str, Installed],
+        known: Mapping[Place, Blob],
+    ) -> Restored:
+        """Like ``restore``, for a shard that is only served, and so has nothing set aside.
+
+        What is ``known`` from the last call is not fetched again.
+        """
+        restored = await self._restore(number, manifest, installed, known)
+        restored.shard.set_aside, restored.shard.streams_set_aside = [], {}
+        return restored
+
+    async def _restore(
+        self,
+        number: int,
+        manifest: Manifest,
+        installed: Mapping[str, Installed],
+        known: Mapping[Place, Blob] | None,
+    ) -> Restored:
         if not manifest.copies:
             raise UnusableShard(
                 f"a migration into the topic {self.name} has not finished. "
@@ -189,9 +224,14 @@ class StateTopic:
         damage = DamagedCheckpoint()
         for copy in manifest.copies:
             try:
-                checkpoint = await asyncio.to_thread(Checkpoint, await self.fetch(number, copy))
+                checkpoint = await asyncio.to_thread(
+                    Checkpoint, await self.fetch(number, copy), known
+                )
                 if (checkpoint.header.shard, checkpoint.header.shards) != (number, self.shards):
                     raise DamagedCheckpoint("it is another shard's")
+                if known is not None:
+                    checkpoint.keep_only(installed)
+                await self._complete(number, copy, checkpoint)
                 shard = await asyncio.to_thread(checkpoint.restore, installed)
             except DamagedCheckpoint as error:
                 damage = error
@@ -199,10 +239,18 @@ class StateTopic:
                 raise self._unusable(number, error) from error
             else:
                 if copy == manifest.copies[0]:
-                    return shard, manifest.time
+                    return Restored(shard, manifest.time, checkpoint.known)
                 log.warning("a checkpoint is damaged", shard=number, cause=str(damage))
-                return shard, checkpoint.header.written
+                return Restored(shard, checkpoint.header.written, checkpoint.known)
         raise self._unusable(number, damage)
+
+    async def _complete(self, number: int, copy: Copy, checkpoint: Checkpoint) -> None:
+        stored = segments_of([copy])
+        for segment in checkpoint.missing:
+            if segment not in stored:
+                raise DamagedCheckpoint(f"the manifest lacks segment {segment:016x}")
+            data = await self.fetch(number, stored[segment])
+            await asyncio.to_thread(checkpoint.provide, segment, data)
 
     def _unusable(self, number: int, error: ValueError) -> UnusableShard:
         what, remedy = "is damaged", "Name a new topic"
@@ -213,10 +261,10 @@ class StateTopic:
             f"Nothing was changed. {remedy} to count afresh from Kafka."
         )
 
-    async def fetch(self, number: int, copy: Copy) -> bytearray:
-        """A chunk that is missing, or is not this copy's, fails the checkpoint's checksum."""
+    async def fetch(self, number: int, stored: Copy | StoredSegment) -> bytearray:
+        """A chunk that is missing, or is another's, fails the checkpoint's checksums."""
         data = bytearray()
-        await self._read(number, copy.start, copy.end, lambda _, value: data.extend(value))
+        await self._read(number, stored.start, stored.end, lambda _, value: data.extend(value))
         return data
 
     async def _read(
@@ -240,24 +288,3 @@ class StateTopic:
         finally:
             await reader.close()
         return whole
-
-
-async def write_copy(
-    transactor: Transactor, number: int, pieces: Iterable[bytes], copies: list[Copy]
-) -> list[Copy]:
-    """Within a transaction, write a checkpoint over the older of ``copies``. Returns those kept."""
-    slot = 1 - copies[0].slot if copies else 0
-    offsets = [
-        await transactor.write(number, [(chunk_key(slot, index), chunk)])
-        for index, chunk in enumerate(chunks_of(pieces))
-    ]
-    if offsets[-1] - offsets[0] + 1 != len(offsets):
-        raise KafkaUnavailable(f"something else writes to partition {number} of the state topic")
-    if surplus := range(len(offsets), copies[1].chunks if len(copies) > 1 else 0):
-        await transactor.write(number, [(chunk_key(slot, index), None) for index in surplus])
-    return [Copy(slot, offsets[0], len(offsets)), *copies[:1]]
-
-
-async def write_manifest(transactor: Transactor, number: int, manifest: Manifest) -> int:
-    """Returns its offset."""
-    return await transactor.write(number, [(MANIFEST, manifest.to_bytes())])

@@ -152,7 +152,7 @@ async def test_damage_falls_back_one_checkpoint_and_is_never_taken_for_an_empty_
         await lease.save(shard, NOW, [b"rot"])
         with pytest.raises(UnusableShard, match=f"partition 0 of {topic.name} is damaged"):
             await ShardLease(topic, 0, always_ours).begin(installed)
-        kafka.produce(topic.name, [{"key": b"manifest", "value": b'{"format": 2}'}])
+        kafka.produce(topic.name, [{"key": b"manifest", "value": b'{"format": 3}'}])
         with pytest.raises(UnusableShard, match="written by a newer sketchd"):
             await ShardLease(topic, 0, always_ours).begin(installed)
 
@@ -162,7 +162,7 @@ async def test_the_records_of_every_release_still_open(kafka, file):
     """A stored file must never change or go. Its records are in order from offset 0."""
     stored = json.loads(file.read_text())
     records = [
-        {"key": key.encode(), "value": text.encode() if key == "manifest" else bytes.fromhex(text)}
+        {"key": key.encode(), "value": text if key == "manifest" else text and bytes.fromhex(text)}
         for key, text in stored["records"]
     ]
     async with state_topic(kafka, fresh_name()) as topic:
@@ -171,6 +171,10 @@ async def test_the_records_of_every_release_still_open(kafka, file):
         shard, time = await topic.restore(0, manifest, plan_of(stored["configuration"]).installed)
     assert (position(shard), time, [*shard.monitors]) == (5, NOW + 30_000, ["all"])
     assert [each.offset for each in manifest.progress] == [5]
+    assert all(copy.segments for copy in manifest.copies) == (file.stem != "v1")
+    run = Run(stored["configuration"], now=time)
+    run.pipeline.adopt(shard)
+    assert run.value("sketchd_events_total") == run.value("sketchd_window_events") == 5
 
 
 def test_a_topic_that_will_not_do_is_explained_and_left_alone(kafka, tmp_path):

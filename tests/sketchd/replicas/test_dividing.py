@@ -57,6 +57,18 @@ def test_every_monitor_goes_on_counting_after_a_change_of_shards(name, before, a
             assert max(sample.bounds[0], other[0]) <= min(sample.bounds[1], other[1]) + 1e-6
 
 
+@pytest.mark.parametrize(("after", "undone"), [(2, 12), (3, 0), (1, 0)])
+def test_what_is_set_aside_is_carried_over_only_to_the_same_shards(after, undone):
+    """Or an undo would bring back records that another shard then reads again."""
+    run = feed(Run(sharded("count_weighted", 2)), RECORDS[:12]).edit(sharded("bloom", 2))
+    plan = plan_of(sharded("bloom", after))
+    old, run.pipeline.shards, run.pipeline.plan = [*run.pipeline.shards.values()], {}, plan
+    for shard in reshard(old, after, plan.installed):
+        run.pipeline.adopt(shard)
+    shards = run.edit(sharded("count_weighted", after)).pipeline.shards.values()
+    assert sum(each.monitors["count_weighted"].trackers[0].position for each in shards) == undone
+
+
 def test_shards_that_disagree_are_not_divided_anew():
     pipeline = feed(Run(sharded(SHARDABLE[0], 2)), RECORDS[:12]).pipeline
     shards, installed = [*pipeline.shards.values()], pipeline.plan.installed
