@@ -5,16 +5,30 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+import msgspec
 import numpy as np
+import zstandard
 from crc32c import crc32c
 
-from sketchd.checkpoints.format import Checkpoint, encode
-from sketchd.replicas.manifest import Copy, Manifest, catch_up, parse_manifest, progress_of
+from sketchd.checkpoints.format import Checkpoint, DamagedCheckpoint, ForeignCheckpoint, encode
+from sketchd.checkpoints.frames import Frames
+from sketchd.checkpoints.segments import Place, Segments
+from sketchd.monitors.timeline.merges import merged
+from sketchd.monitors.timeline.pane import Blob, Content, Pane
+from sketchd.replicas.manifest import (
+    Copy,
+    Manifest,
+    StoredSegment,
+    catch_up,
+    parse_manifest,
+    progress_of,
+)
 from streamsketch import FormatError
 from tests.fuzz.target import Target
+from tests.sketchd.checkpoints import golden
 from tests.streamsketch.banks.kinds import KINDS
 from tests.streamsketch.case import all_cases, stream
-from tests.support.offline import Run
+from tests.support.offline import Run, plan_of
 
 CASES = all_cases()
 BANKS = sorted(KINDS.keys() - {"generic"})
@@ -84,7 +98,7 @@ def every_monitor():
     return [f"{streams}\nmonitors: {{m{n}: {text}}}\n" for n, text in enumerate(monitors)]
 
 
-def checkpoint():
+def _fed_runs():
     numeric = [
         "user_id",
         "amount",
@@ -99,24 +113,84 @@ def checkpoint():
     textual = ["country", "event", "url", "path", "email", "sender_domain", "message"]
     records = [dict.fromkeys(numeric, n) | dict.fromkeys(textual, f"/{n % 2}") for n in range(6)]
     runs = [Run(text).feed(records, "shop") for text in every_monitor()]
-    seeds = [b"".join(encode(run.pipeline.shards[0], run.now))[:-4] for run in runs]
-    installed = {name: each for run in runs for name, each in run.pipeline.plan.installed.items()}
+    return [run.wait(30_000).wait(30_000).feed(records, "shop") for run in runs]
 
-    def run(body):
+
+def _panes(state):
+    timeline = state.timeline
+    sets = (*timeline.sets.values(), *timeline.inherited.values()) if timeline else ()
+    return [pane for each in sets for pane in (*each.closed, *each.open.values())]
+
+
+def _open(body, installed, segment=b""):
+    """Panes are unpacked only when they are needed, so each is read here."""
+    try:
+        stored = Checkpoint(body + crc32c(body).to_bytes(4, "little"))
+        for number in stored.missing:
+            stored.provide(number, segment)
+        shard = stored.restore(installed)
+    except (DamagedCheckpoint, ForeignCheckpoint):
+        return
+    for state in shard.monitors.values():
+        for pane in _panes(state):
+            with suppress(ValueError, OverflowError):
+                merged([pane, pane], state.timeline.blank, state.groups)
+    Checkpoint(b"".join(encode(shard, 0))).restore(installed)
+
+
+def checkpoint():
+    """Each seed comes whole, and with its panes in a segment."""
+    runs, seeds, segment = _fed_runs(), [], b""
+    installed = {name: each for run in runs for name, each in run.pipeline.plan.installed.items()}
+    for run in runs:
+        shard = run.pipeline.shards[0]
+        for blob in (pane.blob for state in shard.monitors.values() for pane in _panes(state)):
+            blob.place = Place(1, 0, len(segment), len(blob.data), crc32c(blob.data))
+            blob.settled, segment = True, segment + blob.data
+        seeds += [b"".join(encode(shard, run.now, each))[:-4] for each in (None, Segments({1}))]
+    return Target(lambda body: _open(body, installed, segment), seeds)
+
+
+def checkpoint_1():
+    """A seed for each monitor of the golden file."""
+    folder = golden.DIRECTORY / "v1-catalogue"
+    installed = plan_of((folder / "sketchd.yaml").read_text()).installed
+    frames, seeds = Frames(data := (folder / "checkpoint.bin").read_bytes()), []
+    header = frames.read(dict)
+    for _ in range(header["monitors"]):
+        own = [msgspec.msgpack.encode(header | {"monitors": 1}), bytes(frames.take())]
+        own += [bytes(frames.take()) for _ in range(msgspec.msgpack.decode(own[1])["groups"])]
+        seeds.append(data[:10] + b"".join(len(each).to_bytes(4, "little") + each for each in own))
+    return Target(lambda body: _open(body, installed), seeds)
+
+
+def pane():
+    """The first byte picks a monitor. The rest is compressed here, or few changes would unpack."""
+    states = [state for run in _fed_runs() for state in run.pipeline.shards[0].monitors.values()]
+    states = [state for state in states if _panes(state)]
+
+    def run(data):
+        state = states[sum(data[:1]) % len(states)]
+        blank, loaded = state.timeline.blank, Pane(None, Blob(zstandard.compress(data[1:], 1)))
         try:
-            stored = Checkpoint(body + crc32c(body).to_bytes(4, "little"))
-            shard = stored.restore(installed)
+            content = loaded.read(blank)
         except ValueError:
             return
-        Checkpoint(b"".join(encode(shard, 0))).restore(installed)
+        Content.unpack(content.pack(), blank)
+        with suppress(ValueError, OverflowError):
+            merged([loaded, *_panes(state), loaded], blank, state.groups).copy().pack()
 
+    seeds = [
+        bytes([number]) + zstandard.decompress(_panes(state)[0].blob.data)
+        for number, state in enumerate(states)
+    ]
     return Target(run, seeds)
 
 
 def manifest():
     pipeline = Run("monitors: {all: {type: count}}").feed([{}]).pipeline
     shard, installed = pipeline.shards[0], pipeline.plan.installed
-    copies = [Copy(1, 5, 2), Copy(0, 0, 3)]
+    copies = [Copy(1, 7, 2, (StoredSegment(2**62, 5, 2),)), Copy(0, 0, 3)]
     seed = Manifest(shards=2, writer="w", time=1, copies=copies, progress=progress_of(shard))
 
     def run(data):
@@ -126,6 +200,7 @@ def manifest():
             return
         assert parse_manifest(parsed.to_bytes()) == parsed
         assert all(copy.start < copy.end < 2**63 for copy in parsed.copies)
+        assert all(each.end < 2**63 for copy in parsed.copies for each in copy.segments)
         catch_up(shard.copy(), installed, parsed.progress)
 
     return Target(run, [seed.to_bytes()])

@@ -27,6 +27,8 @@ TARGETS = {
     "config": files.config,
     "text-files": files.text_files,
     "checkpoint": stored.checkpoint,
+    "checkpoint-1": stored.checkpoint_1,
+    "pane": stored.pane,
     "manifest": stored.manifest,
     **{f"sketch-{name}": partial(stored.sketch, name) for name in stored.SKETCHES},
     **{f"bank-{name}": partial(stored.bank, name) for name in stored.BANKS},

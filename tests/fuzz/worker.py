@@ -16,7 +16,8 @@ PARSED_IN_PYTHON = {
     "config": ["sketchd/config/*.py", "sketchd/**/settings.py", "sketchd/records/where.py"],
     "text": ["sketchd/textfile.py"],
     "checkpoint": ["sketchd/checkpoints/*.py", "sketchd/monitors/*.py"],
-    "manifest": ["sketchd/checkpoints/manifest.py"],
+    "manifest": ["sketchd/replicas/manifest.py"],
+    "pane": ["sketchd/monitors/timeline/pane.py"],
     "sketch": ["streamsketch/_*.py"],
 }
 LIBRARY = Path("build/fuzz/lib").resolve()
