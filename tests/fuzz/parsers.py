@@ -15,13 +15,14 @@ from sketchd import _textfile
 from sketchd.records import _text
 from sketchd.records.formats.catalogue import open_format
 from sketchd.records.paths import check_path, legs
+from sketchd.records.patterns import compile_pattern
 from sketchd.records.rejections import Rejected
 from sketchd.records.settings import StreamSettings
 from sketchd.records.values import pick
 from streamsketch import Items
 from tests.fuzz.target import batch_with, exact, in_bulk, items_with
 from tests.support.json_reference import assert_scans_as_the_library_decodes
-from tests.support.records import NOW, texts
+from tests.support.records import NOW, assert_searches_as_re2, texts
 
 DOCUMENTS = [
     '{"a":{"b":{"c":-1.50e3}},"b":[true,{"a":null}],"c":["é日😀\\/\\"\\u00e9\\ud83d\\ude00",0]}'.encode(),
@@ -256,6 +257,34 @@ def matching():
     ]
     seeds += [b"https://a/1/9f3c2a7be1/00179648-b639-49c3-8c24-d0826e49326f.png?x"]
     return in_bulk(run, seeds, [b".", b":", b"/", b"*", b"?", b"0", b"/1", b","])
+
+
+def patterns():
+    """Of each fifty records, one is a pattern that is tried on them all."""
+
+    def run(values):
+        values = [value[:80].decode(errors="ignore").encode() for value in values]
+        for start in range(0, len(values), 50):
+            some = values[start : start + 50]
+            for pattern in some:
+                with suppress(ValueError):
+                    compile_pattern(pattern.decode())
+                    if b"\\C" not in pattern and re.search(rb"[*+?|]", pattern):
+                        break
+            else:
+                pattern = b"a*"
+            assert_searches_as_re2(pattern.decode(), some)
+
+    seeds = [
+        rb"/p/(\d+)",
+        rb"^(?P<a>[^\s,-]*?)(?:, ?(\w{1,3})|x)+$",
+        rb"\b(a|ab)*?[]b-d]?.\z",
+        rb"(a?)(?:b{2}){0,2}",
+    ]
+    seeds += [b"/p/12?x", b"ab, cd,e", b"aab abc]\n", b"abbbb"]
+    return in_bulk(
+        run, seeds, [*(bytes([each]) for each in b"ab()|*+?^$., 1"), b"(?:", b"\\w", b"[^a]"]
+    )
 
 
 def file_records():

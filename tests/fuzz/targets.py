@@ -10,6 +10,7 @@ TARGETS = {
     "times": parsers.times,
     "arithmetic": parsers.arithmetic,
     "matching": parsers.matching,
+    "patterns": parsers.patterns,
     "file-records": parsers.file_records,
     "path-syntax": parsers.path_syntax,
     "numbers": records.numbers,

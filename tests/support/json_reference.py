@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from sketchd.kafka.batch import Partition, RawBatch
+from sketchd.records import _text
 from sketchd.records.formats.base import Format
 from sketchd.records.formats.json import _json
 from sketchd.records.formats.json.format import JsonFormat
@@ -38,7 +39,6 @@ def assert_scans_as_the_library_decodes(values, paths=PATHS, max_depth=6):
     expected_reasons = np.zeros(len(batch), np.uint8)
     expected = Format.decode(json, batch, expected_reasons)
     accepted = expected_reasons == 0
-    expected = {path: _contents(column, accepted) for path, column in expected.items()}
     # Records near the end of a buffer take a slower path.
     roomy = replace(batch, data=np.append(batch.data, np.zeros(256, np.uint8)))
     for json.instructions, scanned in product(_json.INSTRUCTION_SETS, (batch, roomy)):
@@ -49,9 +49,26 @@ def assert_scans_as_the_library_decodes(values, paths=PATHS, max_depth=6):
             both = {reasons[row], expected_reasons[row]} == {Reason.MALFORMED, Reason.TOO_DEEP}
             assert both and _is_malformed(values[row]), (json.instructions, values[row])
         for path in paths:
-            for pair in zip_longest(_contents(columns[path], accepted), expected[path]):
+            if _packed(columns[path], accepted) == _packed(expected[path], accepted):
+                continue
+            contents = (_contents(each[path], accepted) for each in (columns, expected))
+            for pair in zip_longest(*contents):
                 assert pair[0] == pair[1], (json.instructions, path, pair, values[pair[1][0]])
     return int(accepted.sum())
+
+
+def _packed(column, accepted):
+    """The same as ``_contents``, in a form that is quicker to compare."""
+    column = column.take(column.spread(accepted))
+    texts = _text.join([column.items])
+    parts = (
+        column.rows,
+        column.levels,
+        column.kinds,
+        column.lengths,
+        texts.data[: column.lengths.sum()],
+    )
+    return [None if part is None else part.tobytes() for part in parts]
 
 
 def _contents(column, accepted):

@@ -9,8 +9,11 @@ from structlog.testing import capture_logs
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.records.columns import Kind
 from sketchd.records.decoder import Decoder
+from sketchd.records.patterns import compile_pattern
 from sketchd.records.rejections import REASONS
+from sketchd.records.searching import Extractor, Replacer, Tester
 from sketchd.records.settings import StreamSettings
+from sketchd.records.values import column_of
 
 NOW = 1_750_000_000_000
 COMPOSITE = ...
@@ -67,6 +70,18 @@ def texts(column):
 
 def field(path, values, **stream):
     return texts(decode(values, [path], **stream).column(path))
+
+
+def assert_searches_as_re2(pattern, values):
+    column, compiled = column_of(values), compile_pattern(pattern)
+    extractor = Extractor(pattern)
+    replacer = Replacer(pattern, f"<\\{min(compiled.groups, 9)}>")
+    for step in (extractor, replacer):
+        expected = texts(column_of([*map(step.by_library, values)]))
+        assert texts(step(column)) == expected, (pattern, values)
+    assert Tester(pattern)(column.items).tolist() == [
+        bool(compiled.search(each)) for each in values
+    ]
 
 
 def warnings_of(action):

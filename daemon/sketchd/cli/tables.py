@@ -8,7 +8,7 @@ from sketchd.metrics import health
 from sketchd.metrics.series import Sample
 from sketchd.metrics.snapshot import Snapshot
 
-_TOTALS = (health.RECORDS, health.REJECTED, health.SKIPPED)
+_TOTALS = (health.RECORDS, health.FILTERED, health.REJECTED, health.SKIPPED)
 _DETAIL_CHARACTERS = 300
 
 

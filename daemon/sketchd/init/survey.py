@@ -31,8 +31,8 @@ _TIME_WORDS = {"t", "ts", "time", "timestamp", "datetime", "date", "at", "create
 _DATES = [f"%{a}{mark}%{b}{mark}%Y" for mark in "/.-" for a, b in ("dm", "md")] + ["%Y/%m/%d"]
 _LAYOUTS = [date + clock for date in _DATES for clock in (" %H:%M:%S", " %H:%M", " %I:%M:%S %p")]
 _LAYOUTS += [
-    *("%b %e %T", "%a %b %e %T %Y", "%a %b %e %T %Z %Y", "%a, %d %b %Y %T %Z", "%d/%b/%Y:%T"),
-    *("%b %e, %Y %I:%M:%S %p", "%d %b %Y %T", "%Y/%m/%d %T %Z"),
+    *("%b %e %T", "%a %b %e %T %Y", "%a %b %e %T %Z %Y", "%d/%b/%Y:%T"),
+    *("%b %e, %Y %I:%M:%S %p", "%Y/%m/%d %T %Z"),
 ]
 _EVENT_TIMES = {"timestamp", "time", "ts", "event_time", "time_unix_nano", "start_time"}
 _OTHER_TIMES = {"observed", "received", "sent", "ingested", "end", "updated", "root"}

@@ -53,8 +53,6 @@ def unseen_updates(config: Config, monitor: Monitor[Any], served: ServedState) -
             cursors = tracker.cursors.values()
             if stuck := sum(each.withheld for each in cursors if each.drained <= time - _FRESH):
                 stream = config.streams[source.stream]
-                several = getattr(stream, "each", None) or any(
-                    map(stream.is_repeated, {*source.paths, *by})
-                )
+                several = stream.each or any(map(stream.is_repeated, {*source.paths, *by}))
                 total += math.inf if several else stuck
     return total

@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 
 from sketchd.arrays import Bytes, Floats, Hashes, Ints, Mask
+from sketchd.records.pattern_program import Program
 from streamsketch import Items
 
 def cut(items: Items, name: str, argument: bytes = b"") -> tuple[Items, Mask]:
@@ -66,9 +67,14 @@ def last_labels(items: Items, count: int) -> tuple[Items, Mask]:
     """The end of each domain name, and which have that many labels."""
 
 def plain_domains(items: Items) -> Mask:
-    """Which are in lower case and ASCII, with no dot at either end."""
+    """Which are in lower case and ASCII, with no empty label."""
 
 def solid(items: Items, blanks: bytes) -> Mask:
     """Which have a byte that is not one of those."""
 
 def has_odd_quotes(items: Items) -> Mask: ...
+def search(items: Items, program: Program, groups: list[int]) -> tuple[Ints, Ints, Mask, Mask]:
+    """Each group's starts and ends in the items' data, or -1; which match; which are undecided."""
+
+def replace(items: Items, program: Program, replacement: bytes) -> tuple[Items, Mask]:
+    """The items with each match replaced, and which are undecided. See pattern_machine.h."""

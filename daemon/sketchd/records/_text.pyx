@@ -111,6 +111,7 @@ cdef end_to_end(Py_ssize_t count, Py_ssize_t size):
 
 
 include "_text_matching.pxi"
+include "_text_patterns.pxi"
 include "_text_rewriting.pxi"
 
 

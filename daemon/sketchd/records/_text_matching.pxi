@@ -84,8 +84,9 @@ def plain_domains(items):
     with nogil:
         for i in range(texts.count):
             c = c'.'
-            out[i] = texts.starts[i] < texts.ends[i] and texts.data[texts.starts[i]] != c'.'
+            out[i] = texts.starts[i] < texts.ends[i]
             for at in range(texts.starts[i], texts.ends[i]):
+                out[i] &= not (c == c'.' == texts.data[at])
                 c = texts.data[at]
                 out[i] &= c'a' <= c <= c'z' or c'0' <= c <= c'9' or c == c'.' or c == c'-'
             out[i] &= c != c'.'

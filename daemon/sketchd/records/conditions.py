@@ -15,7 +15,8 @@ from sketchd.records import _text
 from sketchd.records.columns import Kind
 from sketchd.records.memo import memoized_test
 from sketchd.records.networks import Networks, address_range
-from sketchd.records.patterns import glob_as_regex, span_finder
+from sketchd.records.patterns import glob_as_regex
+from sketchd.records.searching import Tester
 from sketchd.records.where import Condition
 from sketchd.sketch_internals import reseed
 from streamsketch import Items
@@ -114,8 +115,7 @@ def _by_hash(values: tuple[str, ...]) -> Items:
 
 @lru_cache(maxsize=64)
 def _searcher(regex: str) -> Callable[[Items], Mask]:
-    find = span_finder(regex)
-    return memoized_test(lambda value: find(value, 0, len(value))[0][0] >= 0)
+    return Tester(regex)
 
 
 @lru_cache(maxsize=256)

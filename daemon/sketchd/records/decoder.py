@@ -130,7 +130,8 @@ class Decoder:
         """The batch decoded, in consecutive pieces. Count each by its own ``batch``.
 
         Never raises, whatever the records hold. ``now`` is the wall clock. There is one piece,
-        unless the records' lists are too long to have in memory together.
+        unless the records' lists are too long to have in memory together. A piece is emptied when
+        the next is taken.
         """
         waiting = [batch]
         if self._piece_bytes < _LARGEST_PIECE:
@@ -147,7 +148,8 @@ class Decoder:
                 waiting += cut(piece, half + 1)[::-1]
                 continue
             yield records
-            del records  # or two pieces would be in memory at once
+            if waiting:
+                vars(records).clear()  # or the caller's loop would hold two pieces at once
 
     def decode(self, batch: RawBatch, now: int) -> Records:
         """One piece. Raises TooManyElements if its records must be taken fewer at a time."""
@@ -240,7 +242,7 @@ def _size(batch: RawBatch) -> int:
 def _check_size(columns: list[Column], count: int) -> None:
     """Raise if the columns, with each value repeated for each element, could be too large."""
     most = max(len(column.kinds) for column in columns)
-    if most > MOST_ELEMENTS:
+    if most > (MOST_ELEMENTS if count < 2 else MOST_ELEMENTS // 2):
         raise TooManyElements
     longest = sum(int(column.lengths.max(initial=0)) for column in columns)
     if count < 2 or most * longest <= MOST_REPEATED_BYTES:

@@ -13,21 +13,16 @@ from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column, Kind
 from sketchd.records.derived_settings import (
-    GROUP_REFERENCE,
     DerivedField,
-    Replacement,
     template_parts,
 )
 from sketchd.records.memo import Memo
 from sketchd.records.pairing import Lined, lined_up
-from sketchd.records.patterns import span_finder
+from sketchd.records.searching import Extractor, Replacer
 from sketchd.records.transforms import catalogue
 from sketchd.records.values import column_of, constant
 
 Step = Callable[[Column], Column]
-
-_MOST_GROWTH = 16
-"""A replacement may make a value this many times longer, and a kilobyte more."""
 
 
 class Derivation:
@@ -57,9 +52,9 @@ def _steps_of(field: DerivedField) -> list[Step]:
         steps.append(partial(Column.cut, part="url_param", argument=field.url_param.encode()))
         steps.append(_unquoter())
     if field.regex is not None:
-        steps.append(_extractor(field.regex))
+        steps.append(Extractor(field.regex))
     if field.replace is not None:
-        steps.append(_replacer(field.replace))
+        steps.append(Replacer(field.replace.pattern, field.replace.with_))
     if field.split is not None and field.take is not None:
         take = Column.rewrite if field.take == "sum" else Column.cut
         steps.append(partial(take, part=field.take, argument=field.split.encode()))
@@ -97,45 +92,6 @@ def _unquoter() -> Step:
         return decoded.column(column, only=percent | plus)
 
     return unquote
-
-
-def _extractor(regex: str) -> Step:
-    find = span_finder(regex)
-
-    def extract(value: bytes) -> bytes | None:
-        spans = find(value, 0, len(value))
-        start, end = spans[len(spans) > 1]
-        return None if start < 0 else value[start:end]
-
-    return Memo(extract).column
-
-
-def _replacer(replacement: Replacement) -> Step:
-    find = span_finder(replacement.pattern)
-    first, *rest = GROUP_REFERENCE.split(replacement.with_)
-    pieces: list[bytes | int] = [first.encode()]
-    for reference, text in zip(rest[::2], rest[1::2], strict=True):
-        pieces += [int(reference) if reference.isdigit() else b"\\", text.encode()]
-
-    def substitute(value: bytes) -> bytes | None:
-        result, copied, at, size = bytearray(), 0, 0, len(value)
-        while at <= size and (spans := find(value, at, size))[0][0] >= 0:
-            start, end = spans[0]
-            if end > start or at == 0 or start > copied:  # no empty match just after another
-                result += value[copied:start]
-                for piece in pieces:
-                    result += value[slice(*spans[piece])] if isinstance(piece, int) else piece
-                copied = end
-            if len(result) > _MOST_GROWTH * size + 1024:
-                return None
-            at = end + (end == start)
-            while at < size and value[at] & 0xC0 == 0x80:  # never search from inside a character
-                at += 1
-            if at == size and end > start:
-                break
-        return bytes(result) + value[copied:]
-
-    return Memo(substitute).column
 
 
 def _fill(default: Column, column: Column) -> Column:

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from sketchd.records.paths import FieldPath, check_path
-from sketchd.records.patterns import Pattern, compile_pattern
+from sketchd.records.patterns import GROUP_REFERENCE, Pattern, compile_pattern
 from sketchd.records.transforms import catalogue
 from sketchd.records.where import Text
 from sketchd.settings import SettingError, Settings, as_list
@@ -27,7 +27,6 @@ else:
 
 _STORED_FROM_THE_START = {"from", "url_param", "regex", "transform", "default"}
 _TEMPLATE_PART = re.compile(r"\{\{|\}\}|\{([^{}]*)\}|[{}]")
-GROUP_REFERENCE = re.compile(r"\\(\d|\\)")
 
 
 def template_parts(template: str) -> tuple[list[str], list[str]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -97,7 +98,14 @@ def _repeated(batch: RawBatch, records: Ints) -> RawBatch:
         )
         for span in batch.spans
     ]
-    return replace(batch, spans=spans, **{name: getattr(batch, name)[records] for name in _BY_ROW})
+    # One record may have many events, and no kernel reads where its parts are from this batch.
+    alike = _BY_ROW[2:] if len(batch) == 1 else ()
+    rows: dict[str, Any] = {
+        name: np.broadcast_to(values, len(records)) if name in alike else values[records]
+        for name in _BY_ROW
+        for values in [getattr(batch, name)]
+    }
+    return replace(batch, spans=spans, **rows)
 
 
 _BY_ROW = (

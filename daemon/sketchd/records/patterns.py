@@ -8,6 +8,9 @@ from typing import Annotated, Any
 import re2
 from pydantic import AfterValidator
 
+GROUP_REFERENCE = re.compile(r"\\([0-9]|\\)")
+"""In a replacement."""
+
 
 @lru_cache(maxsize=256)
 def compile_pattern(pattern: str) -> Any:

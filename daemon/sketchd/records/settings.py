@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -25,7 +24,15 @@ from sketchd.records.paths import (
 )
 from sketchd.records.patterns import Pattern
 from sketchd.records.where import Where
-from sketchd.settings import MINUTE, Duration, SettingError, Settings, as_list, did_you_mean
+from sketchd.settings import (
+    MINUTE,
+    Duration,
+    SettingError,
+    Settings,
+    as_list,
+    check_zone,
+    did_you_mean,
+)
 
 TIME_DIRECTIVES = "YymdejHIMSfpbBhaAzZFT%"
 
@@ -33,14 +40,6 @@ TIME_DIRECTIVES = "YymdejHIMSfpbBhaAzZFT%"
 def _check_topic(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name) or name in (".", ".."):
         raise ValueError(f"{name!r} is not a topic name: Kafka allows letters, digits, . _ and -")
-    return name
-
-
-def _check_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone: write it as in Europe/Paris") from None
     return name
 
 
@@ -75,7 +74,7 @@ class TimeSettings(Settings):
     """The field that holds the time."""
     format: Annotated[str, AfterValidator(_check_layout)] | None = None
     """A strptime layout. Epochs, ISO 8601 and access-log times are recognised without one."""
-    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    timezone: Annotated[str, AfterValidator(check_zone)] | None = None
     """The zone, as in Asia/Tokyo, of times with no offset (UTC by default) or with a name."""
     unit: Literal["s", "ms", "us", "ns"] | None = None
     """The unit of epoch times. By default their size decides, which is right from 1974 on."""

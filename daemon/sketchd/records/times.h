@@ -281,7 +281,13 @@ static int parse_any_time(Text text, const char *layout, int unit, const int64_t
     Civil civil = {0};
     Text rest = text;
     if (take_iso(&rest, &civil) && is_finished(rest)) return to_epoch(&civil, out, zone);
-    return parse_layout(text, "%d/%b/%Y:%H:%M:%S %z", *written, out, zone);
+    /* Only forms in which the day cannot be taken for the month. */
+    static const char *const layouts[] = {"%d/%b/%Y:%T %z", "%Y/%m/%d %T", "%Y/%m/%d", "%d %b %Y %T",
+                                          "%d %b %Y", "%a, %d %b %Y %T %z"};
+    int state = IS_INVALID;
+    for (size_t at = 0; state == IS_INVALID && at < sizeof layouts / sizeof *layouts; at++)
+        state = parse_layout(text, layouts[at], *written, out, zone);
+    return state;
 }
 
 INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *written,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from zoneinfo import ZoneInfo
 
@@ -73,6 +74,9 @@ def time_fault(value: Items, settings: TimeSettings, reason: Reason) -> str:
     layout, now = (settings.format or "").encode(), np.array([time.time_ns() // 10**6])
     if _text.times(value, layout, -1, now)[1][0] == IN_NAMED_ZONE:
         return f"{subject} has an unknown or ambiguous zone: set the time's `timezone`"
+    if not layout and (found := re.match(rb"\d\d?([/.-])\d\d?\1\d{4}", text)):
+        example = found[1].decode().join(["%d", "%m", "%Y %H:%M:%S"])
+        return f"{subject} may start with the day or the month: set a `format`, as in {example!r}"
     return f"{subject} is not a time from 1970 on; if it should be, set the time's `format`"
 
 

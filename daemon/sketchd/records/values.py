@@ -63,7 +63,8 @@ def constant(value: object, count: int) -> Column:
 
 def pick(records: Sequence[object], path: str, max_depth: int = _DEEPEST) -> Column:
     """The column of ``path`` in records made of dicts, lists and scalars."""
-    found = [find(record, parse(path), max_depth) for record in records]
+    steps = parse(path)
+    found = [find(record, steps, max_depth) for record in records]
     column = column_of([value for _, value in chain.from_iterable(found)])
     if is_repeated(path):
         column.rows = np.repeat(np.arange(len(found)), [len(values) for values in found])

@@ -26,7 +26,7 @@ def config(text, purpose=Purpose.RUN, directory=Path("/nowhere")):
     return parse(text.encode(), directory / "sketchd.yaml", purpose)
 
 
-@pytest.mark.parametrize("command", ["check", "dashboard", "audit"])
+@pytest.mark.parametrize("command", ["check", "dashboard", "replay", "audit"])
 def test_a_command_that_never_connects_names_unset_variables_and_goes_on(command, tmp_path):
     (tmp_path / "a.yaml").write_text(CONNECTED)
     (tmp_path / "a.jsonl").write_text("{}\n")

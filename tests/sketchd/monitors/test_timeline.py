@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from structlog.testing import capture_logs
 
 from sketchd.monitors.types import clusters
 from tests.support.offline import NOW, Run
@@ -99,8 +100,10 @@ def test_a_producer_whose_clock_is_always_a_little_fast_leaves_the_bounds_narrow
 @pytest.mark.parametrize("monitor", ["type: count", "type: distinct, field: user"])
 def test_when_every_record_is_too_old_a_counter_and_the_log_say_so(monitor):
     run = Run(f"monitors: {{m: {{{monitor}, windows: [5m, 1h]}}}}")
-    run.feed({"ts": NOW - 2 * HOUR, "user": user} for user in range(7))
+    with capture_logs() as logs:
+        run.feed({"ts": NOW - 2 * HOUR, "user": user} for user in range(7))
     assert run.skipped("m") == {"too_old": 7}
+    assert any(each.get("reason") == "too_old" for each in logs)
 
 
 def test_a_group_named_like_the_overflow_does_not_set_its_flag():

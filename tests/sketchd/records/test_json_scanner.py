@@ -7,6 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sketchd.errors import UsageError
+from sketchd.records.formats.json import _json
+from sketchd.records.formats.json.format import JsonFormat
 from tests.support.json_reference import assert_scans_as_the_library_decodes
 
 KEYS = [
@@ -231,3 +234,12 @@ def test_real_clicks_scan_as_the_library_decodes(sample_data):
     assert (
         assert_scans_as_the_library_decodes(lines, ["t", "u", "a", "cy", "ll[0]", "ll[*]"]) == 3560
     )
+
+
+def test_the_environment_can_hold_the_scanner_to_a_slower_path(monkeypatch):
+    for path, expected in {"": -1, "avx512": -1, "avx2": -1, "portable": 0}.items():
+        monkeypatch.setenv("SKETCHD_CPU_PATH", path)
+        assert JsonFormat(["a"], 10).instructions == _json.INSTRUCTION_SETS[expected]
+    monkeypatch.setenv("SKETCHD_CPU_PATH", "neon")
+    with pytest.raises(UsageError, match="must be avx512, avx2 or portable"):
+        JsonFormat(["a"], 10)

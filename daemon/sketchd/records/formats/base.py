@@ -11,8 +11,9 @@ from sketchd.kafka.batch import RawBatch
 from sketchd.records import _text
 from sketchd.records.columns import Column
 from sketchd.records.documents import DAMAGE, DAMAGED_FIELD
+from sketchd.records.paths import parse
 from sketchd.records.rejections import Reason, Rejected
-from sketchd.records.values import pick
+from sketchd.records.values import find, pick
 
 if TYPE_CHECKING:
     from sketchd.records.formats.settings import FormatSettings
@@ -73,7 +74,8 @@ class Format(ABC):
     def undamaged(self, record: object) -> object:
         """A record that had to be mended, unless that changed a field in use. Raises Rejected."""
         for path in self.paths:
-            if any(DAMAGE.encode() in text for text in pick([record], path, self.max_depth).items):
+            found = find(record, parse(path), self.max_depth)
+            if any(isinstance(value, str) and DAMAGE in value for _, value in found):
                 raise Rejected(Reason.MALFORMED, DAMAGED_FIELD)
         return record
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sketchd.arrays import Bytes
+from sketchd.arrays import Bytes, Ints
 from sketchd.kafka.batch import RawBatch
-from sketchd.records.columns import Column, Kind
+from sketchd.records import _text
+from sketchd.records.columns import Column
 from sketchd.records.formats.base import Format, value_of
 from sketchd.records.formats.flat import FlatNames
 from sketchd.records.formats.text import PlainText
+from sketchd.records.pattern_program import compile_program
 from sketchd.records.patterns import compile_pattern, span_finder
 from sketchd.records.rejections import Reason, Rejected
 from streamsketch import Items
@@ -34,6 +36,7 @@ class RegexFormat(Format):
     def __init__(self, paths: Sequence[str], pattern: str) -> None:
         super().__init__(paths)
         self._find = span_finder(pattern)
+        self._program = compile_program(pattern)
         self._names = FlatNames(paths)
         self._groups = named_groups(pattern)
         self._lines = PlainText(["line"])
@@ -72,30 +75,36 @@ class RegexFormat(Format):
         whole, mended = self._lines.split(batch, rejections, ["line"])
         lines = whole["line"].items
         groups = {name: group for name, group in self._groups.items() if name in self._names.wanted}
-        rows = np.flatnonzero(rejections == 0)
-        found: list[int] = []
-        for row, line in zip(rows.tolist(), lines[rows], strict=True):
-            try:
-                matched = self._match(line)
-            except Rejected as rejected:
-                rejections[row] = rejected.reason
-                continue
-            for group in groups.values():
-                found += matched[group]
-        spans, rows = (
-            np.full((len(batch), len(groups), 2), -1, np.int64),
-            np.flatnonzero(rejections == 0),
-        )
-        spans[rows] = np.reshape(found, (len(rows), len(groups), 2))
-        fields = {}
-        for at, name in enumerate(groups):
-            starts, ends = (lines.starts + spans[:, at, side].clip(0) for side in (0, 1))
-            kinds = np.where(spans[:, at, 0] < 0, Kind.MISSING, Kind.SCALAR).astype(np.uint8)
-            fields[name] = Column(Items._trusted(lines.data, starts, ends), kinds)
+        starts, ends = self._spans(lines, [*groups.values()], rejections)
+        fields = {
+            name: Column.of_spans(lines.data, starts[at], ends[at])
+            for at, name in enumerate(groups)
+        }
         columns = self._names.by_path(fields, len(batch))
         if mended.any():
             self.reject_damaged(columns, mended, rejections)
         return columns
+
+    def _spans(self, lines: Items, groups: list[int], rejections: Bytes) -> tuple[Ints, Ints]:
+        """By the kernel where it can decide, and else by RE2."""
+        undecided = rejections == 0
+        if self._program is None:
+            starts, ends = np.full((2, len(groups), len(lines)), -1, np.int64)
+        else:
+            starts, ends, found, gave_up = _text.search(lines, self._program, groups)
+            rejections[undecided & ~found & ~gave_up] = Reason.MALFORMED
+            undecided &= gave_up | (found & _text.has(lines, b"\n", "contains"))
+        rows, spans = undecided.nonzero()[0], []
+        for row, line in zip(rows.tolist(), lines[rows], strict=True):
+            try:
+                matched = self._match(line)
+                spans.append([matched[group] for group in groups])
+            except Rejected as rejected:
+                rejections[row] = rejected.reason
+                spans.append([(-1, -1)] * len(groups))
+        offsets = np.array(spans, np.int64).reshape(len(rows), len(groups), 2).T
+        starts[:, rows], ends[:, rows] = np.where(offsets < 0, -1, offsets + lines.starts[rows])
+        return starts, ends
 
 
 def named_groups(pattern: str) -> dict[str, int]:

@@ -1,10 +1,7 @@
 """Transforms of URLs, and of e-mail and IP addresses."""
 
 import ipaddress
-from functools import cache
-from typing import Any
 
-from sketchd.records import _text
 from sketchd.records.columns import Column
 from sketchd.records.transforms.base import TextTransform, Transform
 from sketchd.records.transforms.text import Lower
@@ -36,29 +33,6 @@ class Route(Transform):
 
     def __call__(self, column: Column) -> Column:
         return column.rewrite("route")
-
-
-class RegisteredDomain(TextTransform):
-    """An IP address stays as it is, and a public suffix has no registered domain."""
-
-    NAME = "registered_domain"
-
-    def __call__(self, column: Column) -> Column:
-        column = column.cut("host_name")
-        return self._memo.column(column, only=column.scalar & ~_text.addresses(column.items)[1])
-
-    def of_text(self, text: str) -> str | None:
-        if "/" in text or "@" in text or " " in text:  # a URL or an address, and not a name
-            return None
-        domain: str | None = _public_suffixes().privatesuffix(text)
-        return domain
-
-
-@cache
-def _public_suffixes() -> Any:
-    from publicsuffixlist import PublicSuffixList  # slow to load
-
-    return PublicSuffixList()
 
 
 class EmailDomain(Transform):

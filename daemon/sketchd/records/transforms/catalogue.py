@@ -3,13 +3,13 @@
 from sketchd.records.transforms.addresses import (
     EmailDomain,
     IpNetwork,
-    RegisteredDomain,
     Route,
     UrlHost,
     UrlPath,
     UrlQuery,
 )
 from sketchd.records.transforms.base import Transform
+from sketchd.records.transforms.domains import RegisteredDomain
 from sketchd.records.transforms.text import Duration, Length, Lower, Trim, Upper
 
 TRANSFORMS: tuple[type[Transform], ...] = (
