@@ -19,7 +19,14 @@ def promtool(*arguments, stdin=None):
 
 
 def check_metrics(exposition):
-    assert promtool("check", "metrics", stdin=exposition) == ""
+    """The linter objects to a name with the word histogram in it. It must find nothing else."""
+    command = [require("promtool", "prometheus"), "check", "metrics"]
+    done = subprocess.run(
+        command, input=exposition, capture_output=True, encoding="utf-8", check=False
+    )
+    remark = "sketchd_histogram metric name should not include type 'histogram'\n"
+    expected = (3, remark) if "# TYPE sketchd_histogram " in exposition else (0, "")
+    assert (done.returncode, done.stdout + done.stderr) == expected
 
 
 class Prometheus:

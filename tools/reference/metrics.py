@@ -35,7 +35,9 @@ def page() -> str:
             ),
         )
         for kind in MONITOR_TYPES
-        for family in kind.FAMILIES
+        for family in dict.fromkeys(
+            filter(None, (f for each in kind.FAMILIES for f in (each.part_of, each)))
+        )
     ]
     return document(
         _INTRODUCTION,

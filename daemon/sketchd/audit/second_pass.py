@@ -17,7 +17,7 @@ from sketchd.monitors.feed import BatchContext, Feed, select
 from sketchd.monitors.inputs import InFilter, Key
 from sketchd.monitors.labels import group_keys
 from sketchd.monitors.offsets import Cursor, OffsetTracker
-from sketchd.monitors.windows import Window
+from sketchd.monitors.windows import ALL_TIME, Window
 from sketchd.pipeline.pipeline import Pipeline
 from sketchd.records.records import Records
 
@@ -89,11 +89,19 @@ class Inquiry:
         for sample in report.samples:
             if sample.family not in self._monitor.UNGROUPED:
                 asked[cell_of(sample.labels, sample.labels.get("window"))].append(sample)
-        details = {cell_of(each["group"], each.get("window")): each for each in report.details}
+        details = {
+            cell_of(each["group"], each.get("window")): each
+            for each in report.details
+            if "group" in each
+        }
         self._answers: dict[int, dict[Window | None, Answer]] = defaultdict(dict)
-        for (slot, window), samples in asked.items():
-            question = Question(self._monitor, samples, details.get((slot, window), {}), spill)
-            self._answers[slot][window] = ANSWERS[report.kind](question)
+        self._kind = ANSWERS[report.kind]
+        common: dict[str, Any] = {}
+        for cell in [*asked] or details:  # a sample has no series
+            (slot, window), described = cell, details.get(cell, {})
+            span = window.span(self._clock.now, self._monitor.calendar) if window else ALL_TIME
+            question = Question(self._monitor, asked[cell], described, spill, span, common)
+            self._answers[slot][window] = self._kind(question)
 
     def add(self, stream: str, records: Records, later: Ints) -> None:
         by = [*self._monitor.settings.group_labels.values()]
@@ -110,9 +118,10 @@ class Inquiry:
             uncounted = tracker.uncounted(records.batch, {}, {})
             tracker.advance(uncounted)
             context = BatchContext(records, side, self._clock, tracker, uncounted, Counter(), [])
-            for slot, feed in self._by_group(select(context, source, by, self._filters)):
+            whole = self._kind.prepare(select(context, source, by, self._filters), later)
+            for slot, feed in self._by_group(whole):
                 for window, answer in self._answers[slot].items():
-                    if len(inside := feed.skip(~self._within(window, feed, later), None)):
+                    if len(inside := feed.skip(~_within(window, answer, feed, later), None)):
                         answer.add(inside)
 
     def _by_group(self, feed: Feed) -> Iterator[tuple[int, Feed]]:
@@ -124,19 +133,17 @@ class Inquiry:
         self._whole_counters &= bool(slots.all())
         yield from feed.split(slots)
 
-    def _within(self, window: Window | None, feed: Feed, later: Ints) -> Mask:
-        if window is None:
-            return np.ones(len(feed), np.bool_)
-        if window.in_records:
-            return later[feed.rows] < window.length
-        start, end = window.span(self._clock.now, self._monitor.calendar)
-        return (feed.times >= start) & (feed.times < end)
-
     def findings(self) -> Iterator[Finding]:
         for answers in self._answers.values():
             for answer in answers.values():
-                for sample in answer.question.samples:
-                    if (exact := answer.exact(sample)) is not None:
-                        promised = self._whole_counters or sample.family.kind != "counter"
-                        bounds = sample.bounds or exact.bounds
-                        yield Finding(sample, exact, bounds if promised else None)
+                for sample, exact in answer.findings():
+                    promised = self._whole_counters or sample.family.kind != "counter"
+                    bounds = sample.bounds or exact.bounds
+                    yield Finding(sample, exact, bounds if promised else None)
+
+
+def _within(window: Window | None, answer: Answer, feed: Feed, later: Ints) -> Mask:
+    if window and window.in_records:
+        return later[feed.rows] < window.length
+    start, end = answer.reads
+    return (feed.times >= start) & (feed.times < end)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sketchd.audit.second_pass import Finding
 from sketchd.monitors.settings import MonitorSettings
+from sketchd.monitors.types.top import TopSettings
 
 _ROUNDING = 1e-9
 _FALSE_ALARMS = 0.01
@@ -35,12 +36,18 @@ def holds(finding: Finding) -> bool | None:
 def judge(name: str, settings: MonitorSettings, findings: Sequence[Finding]) -> Verdict:
     # Windows that hold the same records give the same answer, which is one trial and not several.
     trials = {
-        (*{**each.sample.labels, "window": ""}.items(), each.exact.value, each.bounds): each
+        (
+            each.sample.family,
+            *{**each.sample.labels, "window": ""}.items(),
+            each.exact.value,
+            each.bounds,
+        ): each
         for each in findings
         if each.bounds is not None
     }
     confidence = getattr(settings, "confidence", 1.0)
     certain = confidence == 1 or getattr(settings, "algorithm", None) == "dgim"
+    certain |= isinstance(settings, TopSettings) and not settings.distinct
     missed = [each for each in trials.values() if not holds(each)]
     by_chance = not certain and all(each.sample.bounds is not None for each in missed)
     allowed = allowed_misses(len(trials), 1 - confidence) if by_chance else 0

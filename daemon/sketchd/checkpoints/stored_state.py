@@ -81,7 +81,7 @@ class Counters(NamedTuple):
 
 def series_of(monitor: Monitor[Any]) -> list[str]:
     """Monitors for which this is equal have the same counter series, but for the name."""
-    return [monitor.settings.type, *monitor.settings.group_labels]
+    return [monitor.settings.type, *monitor.settings.group_labels, *monitor.counter_labels]
 
 
 def _panes(timeline: Timeline | None) -> Iterator[Pane]:

@@ -23,7 +23,7 @@ def render(snapshot: Snapshot, process: bool = False) -> bytes:
     """With ``process``, the CPU, memory and files of this process follow."""
     families: defaultdict[Family, list[Sample]] = defaultdict(list)
     for sample in snapshot.samples():
-        families[sample.family].append(sample)
+        families[sample.family.part_of or sample.family].append(sample)
     pairs = _Pairs()
     blocks = (block for family, each in families.items() for block in _blocks(family, each, pairs))
     text = "".join(blocks).encode()
@@ -52,8 +52,12 @@ def _blocks(family: Family, samples: list[Sample], pairs: _Pairs) -> Iterator[st
         (f"{{{','.join(map(written, each.labels.items()))}}}" if each.labels else "", each)
         for each in samples
     ]
+    if family.kind == "histogram":
+        series = [(each.family.name.removeprefix(family.name) + at, each) for at, each in series]
     values = ((labels, sample.value) for labels, sample in series)
-    yield _block(family.name, family.help, family.kind, values)
+    # promtool takes a typed name that ends like this for a stray part of a histogram.
+    kind = "untyped" if family.name.endswith("_sum") else family.kind
+    yield _block(family.name, family.help, kind, values)
     bounded = [(labels, sample.bounds) for labels, sample in series if sample.bounds]
     if family.bounded and bounded:
         for place, side in enumerate(("lower", "upper")):

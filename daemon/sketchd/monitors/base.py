@@ -19,6 +19,7 @@ from sketchd.monitors.settings import MonitorContext, MonitorSettings
 from sketchd.monitors.timeline.layout import Demand, Level
 from sketchd.monitors.timeline.timeline import Timeline
 from sketchd.monitors.views import GroupView, MonitorView
+from sketchd.monitors.windows import Span
 from sketchd.records.conditions import KeyFilter
 from streamsketch import Sketch
 
@@ -39,7 +40,7 @@ class Monitor(ABC, Generic[SettingsT]):
     FAMILIES: ClassVar[tuple[Family, ...]]
     UNGROUPED: ClassVar[tuple[Family, ...]] = ()
     """Those of the families that describe the whole monitor, and so have no ``by`` labels."""
-    COUNTERS: ClassVar[tuple[str, ...]] = ()
+    COUNTERS: tuple[str, ...] = ()
     """The names of each group's exact counters, in the order that checkpoints hold them."""
     ONLY_GROWS: ClassVar[bool] = False
     """Whether no further record can lessen a bounded series."""
@@ -114,6 +115,11 @@ class Monitor(ABC, Generic[SettingsT]):
         """What a feed adds to each of the ``COUNTERS``."""
         return ()
 
+    @property
+    def counter_labels(self) -> Sequence[str]:
+        """The label values of its counter series, if the settings choose them."""
+        return ()
+
     def summarize(self, summary: Any, feed: Feed) -> None:
         """Add one group's updates to its summary."""
         raise NotImplementedError
@@ -149,6 +155,10 @@ class Monitor(ABC, Generic[SettingsT]):
     def most_growth(self) -> float:
         """The most that one update can add to a bounded series."""
         return math.inf
+
+    def needs(self, span: Span) -> Span:
+        """The time that must have been read for an answer about a span to be whole."""
+        return span
 
     def why_no_ranges(self) -> str | None:
         """Why it cannot answer about a past range, unless it can."""

@@ -10,6 +10,8 @@ from sketchd.monitors.types.count import Count
 from sketchd.monitors.types.distinct import Distinct
 from sketchd.monitors.types.first_seen import FirstSeen
 from sketchd.monitors.types.forward import Forward
+from sketchd.monitors.types.funnel import StepFunnel
+from sketchd.monitors.types.histogram import Histogram
 from sketchd.monitors.types.matching import Matching
 from sketchd.monitors.types.moment import Moment
 from sketchd.monitors.types.near_duplicates import NearDuplicateTexts
@@ -28,6 +30,8 @@ MONITOR_TYPES: tuple[type[Monitor[Any]], ...] = (
     Bloom,
     Stats,
     Quantiles,
+    Histogram,
+    StepFunnel,
     Moment,
     FirstSeen,
     RecordSample,

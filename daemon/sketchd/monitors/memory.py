@@ -15,6 +15,7 @@ from sketchd.settings import DAY
 
 _GROUP = 400
 """Bytes of arrays, index entries and Python objects for a group, besides its labels."""
+_COUNTER = 48
 _LABEL = 80
 _LONGEST_LABEL = 4 * (LABEL_BYTES + 16)
 """Python may hold four bytes for each character."""
@@ -28,7 +29,7 @@ _FRAMING = 256
 def groups_bytes(groups: Groups) -> int:
     labels = [*groups.labels, *(each.labels for each in groups.former.values())]
     texts = sum(len(text) + _LABEL for each in labels for text in each)
-    return _GROUP * len(labels) + texts + groups.outsiders.nbytes
+    return (_GROUP + _COUNTER * len(groups.ended)) * len(labels) + texts + groups.outsiders.nbytes
 
 
 def pane_bytes(monitor: PaneMonitor[Any, Any]) -> int:
@@ -48,14 +49,16 @@ def max_state_bytes(monitor: Monitor[Any]) -> int:
     limit, labels = monitor.demand.groups, len(monitor.settings.group_labels)
     shared, summary = monitor.new_shared(), monitor.new_summary(monitor.demand)
     entries = limit + 1 + (most_former(limit) if limit else 0)
-    total = entries * (_GROUP + labels * (_LABEL + _LONGEST_LABEL)) + _outsiders_bytes(limit) + 512
+    group = _GROUP + labels * (_LABEL + _LONGEST_LABEL) + _COUNTER * len(monitor.COUNTERS)
+    total = entries * group + _outsiders_bytes(limit) + 512
     total += (limit + 1) * summary.max_nbytes if summary else 0
     total += 0 if shared is None else shared.max_nbytes
     if isinstance(monitor, PaneMonitor):
         pane, layouts = pane_bytes(monitor), monitor.layouts(monitor.demand)
         total += sum(_open_bytes(each, pane) for each in layouts)
         total += min(
-            PIECES * len(monitor.time_windows) * pane, len(layouts) * (MERGED_BYTES + pane)
+            PIECES * monitor.SPANS * len(monitor.time_windows) * pane,
+            len(layouts) * (MERGED_BYTES + pane),
         )
         total += max_stored_bytes(monitor) + _closed_bytes(monitor) * _most_days(layouts[-1])
     return int(total)

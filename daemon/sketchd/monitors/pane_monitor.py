@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, ClassVar, Generic, TypeVar, cast
@@ -16,7 +16,7 @@ from sketchd.monitors.offsets import FOREVER, NEVER
 from sketchd.monitors.settings import WindowedSettings
 from sketchd.monitors.timeline import layout
 from sketchd.monitors.timeline.layout import Demand, Layout, Level
-from sketchd.monitors.timeline.selection import Selection, WindowView
+from sketchd.monitors.timeline.selection import Listing, Selection, WindowView
 from sketchd.monitors.timeline.timeline import Timeline
 from sketchd.monitors.views import MonitorView
 from sketchd.monitors.windows import Span, Window
@@ -28,6 +28,8 @@ SketchT = TypeVar("SketchT")
 
 RowSample = tuple[int, Sample]
 """A sample without its ``window`` and ``by`` labels, and the row of the selection it is of."""
+Reading = Generator[None, None, Selection]
+"""Each step takes in one pane, and the last returns the selection."""
 
 
 class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
@@ -38,6 +40,10 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
 
     LOSES_BY_MERGING: ClassVar[bool] = False
     """If so, a record is written to a pane of each width, and panes are not merged as they age."""
+    ANSWERS_ITEMS: ClassVar[bool] = False
+    """Whether it has ``item_samples``."""
+    SPANS: ClassVar[int] = 1
+    """How many stretches of the timeline it reads for one window."""
 
     def new_sketch(self) -> SketchT:
         """The empty sketch of one group in one pane."""
@@ -70,8 +76,16 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
             for sample in self.window_samples(WindowView(selection, row)):
                 yield row, sample
 
-    def selection_details(self, selection: Selection) -> Iterator[tuple[int, dict[str, Any]]]:
-        if type(self).window_details is not PaneMonitor.window_details:
+    def item_samples(self, selection: Selection, item: bytes) -> Iterable[RowSample]:
+        """One item's series in each row, whether or not it would be listed."""
+        raise NotImplementedError
+
+    @property
+    def has_details(self) -> bool:
+        return type(self).window_details is not PaneMonitor.window_details
+
+    def selection_details(self, selection: Selection) -> Iterable[tuple[int, dict[str, Any]]]:
+        if self.has_details:
             for row in self.rows(selection):
                 if (details := self.window_details(WindowView(selection, row))) is not None:
                     yield row, details
@@ -126,6 +140,14 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
     def span(self, window: Window, now: int) -> Span:
         return window.span(now, self.calendar)
 
+    def reading(
+        self, view: MonitorView, span: Span, listing: Listing, name: Hashable | None = None
+    ) -> Reading:
+        """All that an answer about a span takes. With a name, it will soon be asked for again."""
+        selection = view.selection(span, listing)
+        yield from view.filling(selection, name)
+        return selection
+
     # What it says.
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
@@ -136,7 +158,7 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         return [sample for _, sample in found]
 
     def details(self, view: MonitorView) -> list[dict[str, Any]]:
-        if type(self).window_details is PaneMonitor.window_details:
+        if not self.has_details:
             return []
         return [
             {"window": window.label, "group": selection.listing.labels[row], **details}
@@ -144,14 +166,22 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
             for row, details in self.selection_details(selection)
         ]
 
-    def labelled_samples(self, selection: Selection, labels: dict[str, str]) -> list[RowSample]:
+    def labelled_samples(
+        self, selection: Selection, labels: dict[str, str], item: bytes | None = None
+    ) -> list[RowSample]:
         groups = [labels | group for group in selection.listing.labels]
-        return [(row, each.under(groups[row])) for row, each in self.selection_samples(selection)]
+        samples = (
+            self.selection_samples(selection)
+            if item is None
+            else self.item_samples(selection, item)
+        )
+        return [(row, each.under(groups[row])) for row, each in samples]
 
     def _selections(self, view: MonitorView) -> Iterator[tuple[Window, Selection]]:
         for window in self.time_windows:
-            if view.can_answer(window.length, span := self.span(window, view.now)):
-                yield window, view.window(span, window.label)
+            needed = self.needs(span := self.span(window, view.now))
+            if view.can_answer(window.length + span.start - needed.start, needed):
+                yield window, _finished(self.reading(view, span, view.listing, window.label))
 
     def why_no_ranges(self) -> str | None:
         return None
@@ -170,3 +200,11 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         return (
             f"{guarantee}; the edge adds up to {rounded_percent(self.edge)} of a window's records"
         )
+
+
+def _finished(reading: Reading) -> Selection:
+    try:
+        while True:
+            next(reading)
+    except StopIteration as end:
+        return cast(Selection, end.value)

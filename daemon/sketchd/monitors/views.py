@@ -108,13 +108,6 @@ class MonitorView:
             for state in self.states
         )
 
-    def window(self, span: Span, name: Hashable) -> Selection:
-        """A span that will be asked about again under the same name, a little later."""
-        selection = self.selection(span, self.listing)
-        for _ in self.filling(selection, name):
-            pass
-        return selection
-
     def selection(self, span: Span, listing: Listing) -> Selection:
         """An empty one."""
         timeline = self.states[0].timeline if self.states else None

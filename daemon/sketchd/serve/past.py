@@ -93,21 +93,22 @@ class Past:
 
     @property
     def answers_items(self) -> bool:
-        return False
+        return isinstance(self.monitor, PaneMonitor) and self.monitor.ANSWERS_ITEMS
 
     def _needed(self, span: Span) -> Span:
-        return span
+        return self.monitor.needs(span)
 
     def _select(self, span: Span, listing: Listing) -> Work[Selection]:
-        selection = self.view.selection(span, listing)
-        yield from self.view.filling(selection)
-        return selection
+        assert isinstance(self.monitor, PaneMonitor)
+        return self.monitor.reading(self.view, span, listing)
 
     def _samples(
         self, selection: Selection, labels: dict[str, str], item: str | None
     ) -> list[RowSample]:
         assert isinstance(self.monitor, PaneMonitor)
-        return self.monitor.labelled_samples(selection, labels)
+        return self.monitor.labelled_samples(
+            selection, labels, None if item is None else item.encode()
+        )
 
 
 def finish(work: Work[T]) -> T:

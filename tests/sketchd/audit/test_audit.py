@@ -37,7 +37,7 @@ def test_every_type_that_has_an_exact_answer_passes(tmp_path, capsys):
     result, _ = audited(capsys, config, f"shop={file}", f"mirror={file}")
     kinds = {name: CASES[name].split("type: ")[1].split(",")[0] for name in CASES}
     assert {kinds[each["name"]] for each in result["monitors"]} == ANSWERS.keys()
-    assert {kinds[name] for name in result["left_out"]}.isdisjoint(ANSWERS)
+    assert result["left_out"] == []
     unchecked = {kinds[each["name"]] for each in result["monitors"] if not each["checked"]}
     assert unchecked == {"first_seen", "reconcile", "sequence"}
     assert result["records"] == 2 * len(PAST)

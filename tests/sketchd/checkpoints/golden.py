@@ -1,7 +1,7 @@
 """Checkpoints that every later release must open whole.
 
-``python -m tests.sketchd.checkpoints.golden NAME`` stores one more, of every monitor case, with
-its configuration and its answers. An existing one must never change or go.
+``python -m tests.sketchd.checkpoints.golden NAME [CASE...]`` stores one more, of some monitor
+cases or of all, with its configuration and its answers. An existing one must never change or go.
 """
 
 import json
@@ -31,8 +31,9 @@ if __name__ == "__main__":
     target = DIRECTORY / f"v{VERSION}-{sys.argv[1]}"
     target.mkdir(parents=True)
     records = [*RECORDS[::4], b"{", {}]
-    run = Run(configuration(*CASES)).feed(records, "shop").feed(records[1:], "mirror")
+    yaml = configuration(*(sys.argv[2:] or CASES))
+    run = Run(yaml).feed(records, "shop").feed(records[1:], "mirror")
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in answers(run).items())
     (target / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    (target / "sketchd.yaml").write_text(configuration(*CASES))
+    (target / "sketchd.yaml").write_text(yaml)
     (target / "checkpoint.bin").write_bytes(b"".join(encode(run.pipeline.shards[0], NOW)))

@@ -28,7 +28,7 @@ def test_check_prints_the_error_the_memory_and_the_series(config):
     (row,) = (line for line in done.stdout.splitlines() if line.startswith("pages"))
     assert done.returncode == 0
     assert "±0.1% of the window's total" in row
-    assert row.split()[-2:] == ["GB", str(2 * 2 * 3 * 10)]
+    assert row.split()[-2:] == ["GB", str(2 * (2 * 3 + 1) * 10)]
 
 
 def test_check_reports_every_mistake_with_its_line_and_exits_2(config):

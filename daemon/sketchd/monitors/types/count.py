@@ -49,6 +49,16 @@ _FINEST_MORRIS = 0.1
 """Counters grow as 1 / error², and this already takes thousands for each pane."""
 
 
+def billionths(amounts: Floats, sums: Sums) -> Any:
+    """Each group's total of some amounts from 0 to 2^63."""
+    # In three parts, each of whose sums fits 64 bits.
+    wholes = np.floor(amounts)
+    high = np.floor(wholes / 2**32)
+    parts = high, wholes - high * 2**32, np.rint((amounts - wholes) * BILLION)
+    highs, lows, fractions = (sums(each.astype(np.int64)) for each in parts)
+    return (highs * 2**32 + lows) * BILLION + fractions
+
+
 class CountSettings(PaneSettings, BoundedSettings):
     """Counts records, or sums a field."""
 
@@ -112,14 +122,7 @@ class Count(PaneMonitor[CountSettings, Morris]):
         return math.inf if self.settings.weight else 1
 
     def counts(self, feed: Feed, sums: Sums) -> Sequence[Any]:
-        if not feed.values:
-            return [sums(None) * BILLION]
-        # In three parts, each of whose sums fits 64 bits.
-        wholes = np.floor(feed.values[0])
-        high = np.floor(wholes / 2**32)
-        parts = high, wholes - high * 2**32, np.rint((feed.values[0] - wholes) * BILLION)
-        highs, lows, billionths = (sums(each.astype(np.int64)) for each in parts)
-        return [(highs * 2**32 + lows) * BILLION + billionths]
+        return [billionths(feed.values[0], sums) if feed.values else sums(None) * BILLION]
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
         for group in view.groups:

@@ -71,6 +71,10 @@ class RecordSample(PaneMonitor[SampleSettings, SlidingSample]):
         kept = [record for _, record in window.own.sample(after=start - 1) if _time(record) < end]
         return {"records": [self._show(each) for each in sorted(kept, key=_time, reverse=True)]}
 
+    def as_shown(self, feed: Feed, chosen: Ints) -> list[dict[str, Any]]:
+        """Some updates' records, as they would appear if they were sampled."""
+        return [*map(self._show, self._pack(feed, chosen))]
+
     def _show(self, record: bytes) -> dict[str, Any]:
         texts = map(_shown, record[9:].split(b"\xff"))
         return {"time": _time(record), "fields": dict(zip(self.settings.keep, texts, strict=False))}

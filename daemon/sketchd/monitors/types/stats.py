@@ -1,18 +1,22 @@
-"""What are a number's mean, spread and range?"""
+"""What are a number's mean, spread, range, sum and latest value?"""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Hashable, Iterable
 from typing import Any, Literal
 
 import numpy as np
 
-from sketchd.arrays import Floats, Ints
-from sketchd.metrics.series import Family
+from sketchd.arrays import Floats, Ints, Mask
+from sketchd.metrics.series import Family, Sample
 from sketchd.monitors.feed import Feed
+from sketchd.monitors.groups import Groups
 from sketchd.monitors.inputs import Number, Operand
-from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
+from sketchd.monitors.offsets import NEVER
+from sketchd.monitors.pane_monitor import PaneMonitor, Reading, RowSample
 from sketchd.monitors.settings import BoundedSettings, PaneSettings
-from sketchd.monitors.timeline.selection import Selection, row_samples
+from sketchd.monitors.timeline.pane import Content
+from sketchd.monitors.timeline.selection import Listing, Selection, row_samples
+from sketchd.monitors.views import MonitorView
+from sketchd.monitors.windows import Span
 from sketchd.records.paths import FieldPath
 from sketchd.sketch_internals import Bank, StatsBank, StatsColumns
 from streamsketch import Welford
@@ -29,7 +33,7 @@ LAST = Family("sketchd_last", "The window's latest value, by event time.", _LABE
 
 
 class StatsSettings(PaneSettings, BoundedSettings):
-    """Gives the mean, variance, minimum and maximum of a number."""
+    """Gives the mean, variance, minimum, maximum, sum and latest value of a number."""
 
     type: Literal["stats"]
     field: FieldPath
@@ -38,9 +42,38 @@ class StatsSettings(PaneSettings, BoundedSettings):
     """Whether to publish `_lower` and `_upper`. Only the window's edge and overflow part them."""
 
 
+class _Dated(Selection):
+    """A selection that knows when each row's newest record was."""
+
+    def __init__(self, span: Span, listing: Listing, now: int) -> None:
+        super().__init__(span, listing, StatsBank())
+        self._newest = np.full(self.size, NEVER)
+        self._is_past = span.end <= now
+
+    def add(self, content: Content, groups: Groups, not_before: int) -> None:
+        super().add(content, groups, not_before)
+        table = content.cells.table()
+        rows = self.listing.rows[self._index.find(np.ascontiguousarray(table["key"]))]
+        rows[0] = self.size - 1
+        touching = table["newest"] >= max(self.span.start, not_before)
+        touching &= table["oldest"] < self.span.end
+        np.maximum.at(self._newest, rows[touching], table["newest"][touching])
+
+    def is_latest(self, times: Ints) -> Mask:
+        """Whether each row's value of this time is surely its last."""
+        # Panes from format 1 have records, and no latest value.
+        sure: Mask = times == self._newest
+        if self._is_past:
+            sure &= times < self.span.end
+        mixed = self.missed > 0
+        mixed[-1] = self.overflow.counts[0] > 0
+        sure &= ~(mixed & (self.overflow.bank.columns(1).last_time[0] >= times))
+        return sure
+
+
 class Stats(PaneMonitor[StatsSettings, Welford]):
     SETTINGS = StatsSettings
-    FAMILIES = (MEAN, VARIANCE, MIN, MAX)
+    FAMILIES = (MEAN, VARIANCE, MIN, MAX, SUM, LAST)
 
     def operands(self) -> tuple[Operand, ...]:
         return (Number(self.settings.field, -Welford.LIMIT, Welford.LIMIT),)
@@ -51,7 +84,15 @@ class Stats(PaneMonitor[StatsSettings, Welford]):
     def write(self, bank: Bank[Any], rows: Ints | None, feed: Feed) -> None:
         bank.update(rows, feed.values[0], feed.times)
 
+    def reading(
+        self, view: MonitorView, span: Span, listing: Listing, name: Hashable | None = None
+    ) -> Reading:
+        selection = _Dated(span, listing, view.now)
+        yield from view.filling(selection, name)
+        return selection
+
     def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
+        assert isinstance(selection, _Dated)
         size, own_bank, doubtful_bank = (
             selection.size,
             selection.own_bank(),
@@ -73,8 +114,14 @@ class Stats(PaneMonitor[StatsSettings, Welford]):
             MIN: (own.min, outer.min, np.where(inside.count, inside.min, outer.max)),
             MAX: (own.max, np.where(inside.count, inside.max, outer.min), outer.max),
         }
-        columns = [row_samples(family, rows, each) for family, each in estimates.items()]
-        return chain.from_iterable(zip(*columns, strict=True))
+        for family, each in estimates.items():
+            yield from row_samples(family, rows, each)
+        total, edge = inside.gains + inside.losses, selection.edge.bank.columns(size)
+        expected = total + selection.shares * (edge.gains + edge.losses)
+        sums = expected, total + doubtful.losses, total + doubtful.gains
+        yield from row_samples(SUM, self.rows(selection), sums)
+        known, lasts = selection.is_latest(own.last_time).tolist(), own.last.tolist()
+        yield from ((row, Sample(LAST, {}, lasts[row])) for row in rows if known[row])
 
     def guarantee(self) -> str:
         return self.with_edge("exact")

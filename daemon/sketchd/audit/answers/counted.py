@@ -1,52 +1,23 @@
-"""The exact answer to each monitor's question, for one group and window, without any sketch."""
+"""Answers that follow from every value's count."""
 
 import math
-from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sketchd.audit.tally import Spill, stretches
+from sketchd.audit.answers.base import Answer, Exact, Question
+from sketchd.audit.tally import stretches
 from sketchd.metrics.series import Sample
 from sketchd.monitors.feed import Feed
-from sketchd.monitors.types import bloom, clusters, first_seen, moment, reconcile, sequence, stats
-from sketchd.records._codebook import Codebook
-from sketchd.sketch_internals import EARTH_RADIUS
-from streamsketch import Items, MisraGries
+from sketchd.monitors.types import bloom, first_seen, moment, reconcile, sequence
+from streamsketch import Items
 
 _SIGN = np.uint64(1 << 63)
 _DOUBLED_LISTED = 10
-
-
-class Question(NamedTuple):
-    monitor: Any
-    samples: Sequence[Sample]
-    """What the first pass said of this group and window."""
-    details: dict[str, Any]
-    spill: Spill
-
-
-class Exact(NamedTuple):
-    value: float
-    bounds: tuple[float, float] | None = None
-    """What the monitor promises of a series that has no bounds of its own."""
-    note: str = ""
-
-
-class Answer(ABC):
-    def __init__(self, question: Question) -> None:
-        self.question = question
-
-    @abstractmethod
-    def add(self, feed: Feed) -> None: ...
-
-    @abstractmethod
-    def exact(self, sample: Sample) -> Exact | None:
-        """None if the question has no answer, as for the mean of nothing."""
 
 
 class Counted(Answer):
@@ -180,111 +151,3 @@ def _big_endian(words: Any) -> list[bytes]:
 
 def _signed(key: bytes) -> int:
     return int.from_bytes(key) - 2**63
-
-
-class Top(Answer):
-    """Only the listed items are counted."""
-
-    def __init__(self, question: Question) -> None:
-        super().__init__(question)
-        self._weights = {sample.labels["item"].encode(): 0.0 for sample in question.samples}
-
-    def add(self, feed: Feed) -> None:
-        firsts, codes = Codebook().encode(feed.values[0])
-        weights = np.bincount(codes, *feed.values[1:]).tolist()
-        for item, weight in zip(feed.values[0][firsts], weights, strict=True):
-            if (label := _as_listed(item)) in self._weights:
-                self._weights[label] += weight
-
-    def exact(self, sample: Sample) -> Exact:
-        return Exact(self._weights[sample.labels["item"].encode()])
-
-
-def _as_listed(item: bytes) -> bytes:
-    if len(item) <= 256:
-        return item
-    sketch = MisraGries(1)
-    sketch.update(Items([item]))
-    return sketch.top()[0][0]
-
-
-class Count(Answer):
-    _total = 0.0
-
-    def add(self, feed: Feed) -> None:
-        self._total += math.fsum(feed.values[0]) if feed.values else len(feed)
-
-    def exact(self, sample: Sample) -> Exact:
-        return Exact(self._total, (sample.value, sample.value))
-
-
-class Stats(Answer):
-    """Sums of distances from the first pass's mean, which do not cancel."""
-
-    def __init__(self, question: Question) -> None:
-        super().__init__(question)
-        self._centre = next(each.value for each in question.samples if each.family == stats.MEAN)
-        self._sums = np.zeros(3, np.longdouble)
-        self._least, self._most = math.inf, -math.inf
-
-    def add(self, feed: Feed) -> None:
-        values = feed.values[0]
-        distances = values.astype(np.longdouble) - self._centre
-        self._sums += (len(values), distances.sum(), (distances**2).sum())
-        self._least, self._most = min(self._least, values.min()), max(self._most, values.max())
-
-    def exact(self, sample: Sample) -> Exact | None:
-        if not self._sums[0]:
-            return None
-        _, shift, square = self._sums / self._sums[0]
-        values = {
-            stats.MEAN: self._centre + shift,
-            stats.VARIANCE: square - shift**2,
-            stats.MIN: self._least,
-            stats.MAX: self._most,
-        }
-        return Exact(float(values[sample.family]))
-
-
-class Clusters(Answer):
-    """How far the furthest point is from the first pass's centres."""
-
-    _radius = 0.0
-
-    def add(self, feed: Feed) -> None:
-        points, nearest = np.column_stack(feed.values), np.full(len(feed), math.inf)
-        on_earth = self.question.monitor.settings.metric == "haversine"
-        for centre in self.question.details["centres"]:
-            position = np.array(centre["position"])
-            distances = (
-                _arcs(points, position) if on_earth else np.hypot.reduce(abs(points - position), 1)
-            )
-            np.minimum(nearest, distances, out=nearest)
-        self._radius = max(self._radius, float(nearest.max()))
-
-    def exact(self, sample: Sample) -> Exact | None:
-        return Exact(self._radius, (0, sample.value)) if sample.family == clusters.RADIUS else None
-
-
-def _arcs(points: Any, centre: Any) -> Any:
-    (latitudes, longitudes), (latitude, longitude) = np.radians(points).T, np.radians(centre)
-    across = np.cos(latitudes) * np.cos(latitude) * np.sin((longitudes - longitude) / 2) ** 2
-    haversine = np.sin((latitudes - latitude) / 2) ** 2 + across
-    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
-
-
-ANSWERS: dict[str, type[Answer]] = {
-    "distinct": Distinct,
-    "top": Top,
-    "count": Count,
-    "bloom": Bloom,
-    "stats": Stats,
-    "quantiles": Quantiles,
-    "moment": Moment,
-    "first_seen": FirstSeen,
-    "overlap": Overlap,
-    "reconcile": Reconcile,
-    "sequence": Ids,
-    "clusters": Clusters,
-}
-"""Other types estimate nothing, or their exact answer needs the whole stream in memory."""
