@@ -11,6 +11,8 @@ from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
 from sketchd.kafka.network import Network
 from sketchd.kafka.offsets import END, START, list_offsets
 from sketchd.kafka.protocol import requests
+from sketchd.kafka.protocol.connection import Connection
+from sketchd.kafka.protocol.lookups import Metadata
 from sketchd.kafka.protocol.requests import Member
 from sketchd.kafka.read.assignment import TopicInfo
 from sketchd.kafka.read.reader import Reader
@@ -25,6 +27,12 @@ _INTERNAL_PREFIXES = ("__", "_schemas", "_confluent", "_redpanda")
 _LISTING_REST = 100
 """Listing a large cluster is costly, so it is repeated only after this many times as long."""
 _LONGEST_LISTING_REST = 60.0
+
+
+async def _list_topics(broker: Connection) -> tuple[Metadata, float]:
+    """With the seconds that it took."""
+    began = time.monotonic()
+    return await broker.metadata(None), time.monotonic() - began
 
 
 class Cluster:
@@ -58,15 +66,15 @@ class Cluster:
 
     async def topic_names(self) -> list[str]:
         """The topics that sketchd's user may see, but for those of Kafka and its services."""
-        if (began := time.monotonic()) >= self._list_again:
-            listed = await self._network.ask_any(lambda broker: broker.metadata(None))
+        if time.monotonic() >= self._list_again:
+            listed, seconds = await self._network.ask_any(_list_topics)
             self._names = [
                 name
                 for name, topic in listed.topics.items()
                 if not topic.internal and not name.startswith(_INTERNAL_PREFIXES)
             ]
-            rest = _LISTING_REST * (time.monotonic() - began)
-            self._list_again = began + min(rest, _LONGEST_LISTING_REST)
+            rest = min(_LISTING_REST * seconds, _LONGEST_LISTING_REST)
+            self._list_again = time.monotonic() + rest
         return self._names
 
     async def log_starts(self, partitions: Iterable[Partition]) -> dict[Partition, int]:

@@ -42,7 +42,7 @@ from sketchd.kafka.protocol.lookups import (
     Questions,
 )
 
-ALL_REPLICAS = -1
+_ALL_REPLICAS = -1
 _NONE = -1
 
 _T = TypeVar("_T")
@@ -155,14 +155,21 @@ class Connection:
             return dict.fromkeys(epochs, Found(Code.NONE, _NONE))
 
     async def produce(
-        self, topic: str, batches: Mapping[int, Bytes], wait_ms: int
-    ) -> dict[int, int]:
-        """Each partition's error code. aiokafka's encoder would copy each batch nine times."""
+        self,
+        topic: str,
+        batches: Mapping[int, Bytes],
+        wait_ms: int,
+        transactional_id: str | None = None,
+    ) -> dict[int, tuple[int, int]]:
+        """Each batch's error code and offset. aiokafka's encoder would copy it nine times."""
         connection = self._socket
         if not self.is_open:
             raise KafkaConnectionError
-        request = ProduceRequest(None, ALL_REPLICAS, wait_ms, [(topic, [])])
-        request = request.prepare(connection._versions)
+        request = ProduceRequest(transactional_id, _ALL_REPLICAS, wait_ms, [(topic, [])])
+        try:
+            request = request.prepare(connection._versions)
+        except (IncompatibleBrokerVersion, NotImplementedError):
+            raise Unsupported("Produce") from None
         correlation = connection._next_correlation_id()
         head = request.build_request_header(correlation, "sketchd").encode() + request.encode()
         head = head[:-4] + Int32.encode(len(batches))  # In place of the empty array's length.
@@ -178,7 +185,7 @@ class Connection:
                 await writer.drain()
             answer = await response
             self._throttle(answer.throttle_time_ms)
-            return {number: error for _, rows in answer.topics for number, error, *_ in rows}
+            return {row[0]: (row[1], row[2]) for _, rows in answer.topics for row in rows}
         finally:
             # Nothing will wait for it if a write has failed.
             if not response.cancel() and not response.cancelled():

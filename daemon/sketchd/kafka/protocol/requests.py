@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
+import numpy as np
 from aiokafka.protocol import admin, group, transaction
 from aiokafka.protocol.commit import OffsetCommitRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
-from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
+from sketchd.arrays import Bytes
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.protocol.codes import Code
-from sketchd.kafka.protocol.connection import ALL_REPLICAS, Connection
+from sketchd.kafka.protocol.connection import Connection
 from sketchd.kafka.protocol.lookups import Address
 
 CoordinatorKind = Literal["group", "transactional id"]
@@ -134,21 +135,19 @@ async def commit_transaction(
     return Reply(response.error_code, None)
 
 
-def transactional_batch(producer: ProducerId, sequence: int, records: Sequence[Record]) -> bytes:
+def transactional_batch(producer: ProducerId, sequence: int, records: Sequence[Record]) -> Bytes:
     builder = DefaultRecordBatchBuilder(2, 0, True, *producer, sequence, 2**31 - 1)
     for place, (key, value) in enumerate(records):
         builder.append(place, None, key, value, [])
-    return bytes(builder.build())
+    return np.frombuffer(builder.build(), np.uint8)
 
 
 async def produce_in_transaction(
-    broker: Connection, identity: str, partition: Partition, batch: bytes, wait_ms: int
+    broker: Connection, identity: str, partition: Partition, batch: Bytes, wait_ms: int
 ) -> Reply[int]:
     """Returns the batch's first offset."""
-    batches = [(partition.topic, [(partition.number, batch)])]
-    response = await broker.send(ProduceRequest(identity, ALL_REPLICAS, wait_ms, batches))
-    _, error, offset, *_ = response.topics[0][1][0]
-    return Reply(error, offset)
+    answers = await broker.produce(partition.topic, {partition.number: batch}, wait_ms, identity)
+    return Reply(*answers.get(partition.number, (Code.UNKNOWN_TOPIC_OR_PARTITION, -1)))
 
 
 async def create_topic(

@@ -201,7 +201,7 @@ class Producer:
         request = partial(Connection.produce, topic=topic, batches=batches, wait_ms=_ACK_WAIT_MS)
         try:
             patience = _ACK_WAIT_MS / 1000 + PATIENCE
-            errors = await self._network.ask(address, request, patience, producing=True)
+            answers = await self._network.ask(address, request, patience, producing=True)
         except HungUp:
             return await self._after_hang_up(address, topic, batches)
         except KafkaUnavailable as failure:
@@ -209,7 +209,7 @@ class Producer:
         problem, self._answered = None, True
         for number in batches:
             self._hang_ups.pop(Partition(topic, number), None)
-            error = errors.get(number, Code.UNKNOWN_TOPIC_OR_PARTITION)
+            error, _ = answers.get(number, (Code.UNKNOWN_TOPIC_OR_PARTITION, -1))
             if error and error not in _REFUSALS:
                 problem = explain_code(error)
             else:

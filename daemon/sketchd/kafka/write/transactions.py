@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequen
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
+from sketchd.arrays import Bytes
 from sketchd.kafka.batch import Partition
 from sketchd.kafka.coordinator import Coordinator
 from sketchd.kafka.diagnosis import KafkaUnavailable, explain_code
@@ -96,7 +97,7 @@ class Transactor:
             await self._network.refresh([self._topic])
         return reply
 
-    async def _produce(self, partition: Partition, batch: bytes) -> Reply[int]:
+    async def _produce(self, partition: Partition, batch: Bytes) -> Reply[int]:
         if (leader := self._network.leader(partition)) is None:
             return Reply(Code.LEADER_NOT_AVAILABLE, -1)
         return await self._network.ask(
