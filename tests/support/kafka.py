@@ -1,4 +1,4 @@
-"""Apache Kafka in KRaft mode on loopback, and what tests do to it.
+"""Apache Kafka on loopback, and what tests do to it.
 
 with Kafka(directory) as kafka:
     topic = kafka.create_topic(partitions=3)
@@ -7,13 +7,22 @@ with Kafka(directory) as kafka:
 
 import contextlib
 import itertools
+import subprocess
 import uuid
 
 from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic, OffsetSpec
 
 from sketchd.kafka.settings import KafkaSettings
-from tests.support.kafka_broker import QUICK_JVM, Broker, new_id
+from tests.support.kafka_broker import (
+    NEWEST,
+    QUICK_JVM,
+    Broker,
+    java,
+    new_id,
+    uses_zookeeper,
+    zookeeper,
+)
 from tests.support.processes import free_port, wait_until
 
 PATIENCE = 90
@@ -54,15 +63,32 @@ def _retry(request):
 
 
 class Kafka:
-    """A cluster whose first broker is also its controller. Each broker can stop, die or freeze."""
+    """A cluster whose first broker is also its controller. Each broker can stop, die or freeze.
 
-    def __init__(self, directory, brokers=1, jvm=QUICK_JVM, listeners=None, properties=None):
+    ``by_node`` has properties for single brokers. Before Kafka 3, ZooKeeper is started too.
+    """
+
+    def __init__(
+        self,
+        directory,
+        brokers=1,
+        jvm=QUICK_JVM,
+        listeners=None,
+        properties=None,
+        by_node=None,
+        version=NEWEST,
+        plugins=None,
+    ):
         listeners = {"PLAINTEXT": "PLAINTEXT", **(listeners or {})}
-        properties = PROPERTIES | (properties or {})
-        shared = (new_id(), free_port(), listeners, properties, jvm)
-        self.brokers = [
-            Broker(directory / f"broker-{node}", node, *shared) for node in range(1, brokers + 1)
-        ]
+        self.controller_port = free_port()
+        shared = (new_id(), self.controller_port, listeners)
+        self.brokers = []
+        for node in range(1, brokers + 1):
+            own = PROPERTIES | (properties or {}) | (by_node or {}).get(node, {})
+            self.brokers.append(
+                Broker(directory / f"broker-{node}", node, *shared, own, jvm, version, plugins)
+            )
+        self._directory, self._version, self._zookeeper = directory, version, None
         self.bootstrap_servers = ",".join(b.addresses["PLAINTEXT"] for b in self.brokers)
         self._client = {"bootstrap.servers": self.bootstrap_servers, "log_level": 0}
         self._admin = None
@@ -79,6 +105,9 @@ class Kafka:
         self.kill()
 
     def start(self):
+        if uses_zookeeper(self._version) and self._zookeeper is None:
+            place = self._directory / "zookeeper", self.controller_port
+            self._zookeeper = zookeeper(*place, self._version)
         for broker in self.brokers:
             broker.launch()
         for broker in self.brokers:
@@ -88,6 +117,13 @@ class Kafka:
         self._admin = None
         for broker in self.brokers:
             broker.kill()
+        if self._zookeeper:
+            self._zookeeper.end()
+            self._zookeeper = None
+
+    def connect_through(self, address):
+        """Keep the test's own clients from asking a broker that is cut off or frozen first."""
+        self._client["bootstrap.servers"], self._admin = address, None
 
     def settings(self, **more):
         return KafkaSettings(**{"bootstrap_servers": self.bootstrap_servers, **more})
@@ -121,6 +157,12 @@ class Kafka:
     def delete_records(self, topic, partition, before):
         """Move a partition's start, as retention does."""
         _finish(self.admin.delete_records([TopicPartition(topic, partition, before)]))
+
+    def set_quota(self, client_id, **rates):
+        change = ["--add-config", ",".join(f"{key}={rate}" for key, rate in rates.items())]
+        client = ["--entity-type", "clients", "--entity-name", client_id]
+        arguments = ["--bootstrap-server", self.bootstrap_servers, "--alter", *client, *change]
+        subprocess.run(java("kafka.admin.ConfigCommand", *arguments), check=True)
 
     def leaders(self, topic):
         """The leading broker's node id, by partition; empty if the topic does not exist."""

@@ -42,7 +42,7 @@ def _key(leaf, password=None):
     )
 
 
-def _write_certificates(directory):
+def write_certificates(directory):
     authority, other = trustme.CA(), trustme.CA()
     broker = authority.issue_cert(LOOPBACK)
     client = authority.issue_cert("client", common_name="client")
@@ -64,7 +64,7 @@ class SecureKafka(Kafka):
 
     def __init__(self, directory):
         self.directory = directory
-        _write_certificates(directory)
+        write_certificates(directory)
         module = "org.apache.kafka.common.security.{}LoginModule required {};".format
         plain = module("plain.Plain", f'user_{USER}="{PASSWORD}"')
         oauth = module("oauthbearer.OAuthBearer", 'unsecuredLoginStringClaim_sub="broker"')

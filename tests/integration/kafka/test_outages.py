@@ -11,38 +11,13 @@ from confluent_kafka import Consumer, TopicPartition
 
 from tests.support.daemon import Daemon
 from tests.support.kafka import Kafka
+from tests.support.kafka_counting import assert_counted, config, events
 from tests.support.processes import wait_until
 
 OUTAGE_SECONDS = 60
 NOTICE_SECONDS = 20
 """About ten are needed; the rest is for a loaded machine."""
 QUICK_FAILOVER = {"broker.session.timeout.ms": 5000, "broker.heartbeat.interval.ms": 500}
-
-
-def config(topic, copy_to=None):
-    forward = f"copy: {{type: forward, topic: {copy_to}}}" if copy_to else ""
-    return f"""
-    streams:
-      shop: {{topics: [{topic}]}}
-    monitors:
-      events: {{type: count}}
-      ids: {{type: count, weight: id}}
-      {forward}
-    """
-
-
-def events(start, end):
-    return [b'{"id": %d}' % number for number in range(start, end)]
-
-
-def assert_counted(daemon, ids, lost=0):
-    """The sum of the ids would show one record read twice in place of another."""
-    metrics = daemon.wait_for_records(len(ids))
-    totals = metrics.by("monitor", "sketchd_events_total")
-    assert totals == {"events": len(ids), "ids": sum(ids)}
-    assert metrics.total("sketchd_offsets_lost_total") == lost
-    daemon.wait_until(daemon.ready)
-    daemon.wait_for(lambda found: found.value("sketchd_kafka_up") == 1)
 
 
 def is_down(daemon, cause):

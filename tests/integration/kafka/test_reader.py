@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import random
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -215,3 +216,57 @@ async def test_cancelling_reads_and_seeking_under_them_leaves_no_gap_or_overlap(
     await reading.to({0: 3000, 1: 3000})
 
     assert (reading.values(0), reading.values(1)) == (numbered(restart, 3000), numbered(0, 3000))
+
+
+@pytest.mark.parametrize(
+    "batch_bytes",
+    [
+        140_000,
+        pytest.param(16_000, marks=pytest.mark.slow),
+        pytest.param(900_000, marks=pytest.mark.slow),
+    ],
+)
+async def test_a_backlog_is_fetched_little_more_than_once(kafka, cluster, monkeypatch, batch_bytes):
+    """A broker cuts the last batch of each partition's portion short, and sends it again."""
+    partitions = 24 if batch_bytes < 500_000 else 4
+    topic, value = kafka.create_topic(partitions=partitions), bytes(2000)
+    sizes = {"batch.size": batch_bytes, "linger.ms": 5000}
+    kafka.produce(topic, [value] * 48_000, compression="none", config=sizes)
+    stored = sum(file.stat().st_size for file in kafka.brokers[0].data.glob(f"{topic}-*/*.log"))
+    fetched, decode = [], source.decode_response
+    monkeypatch.setattr(
+        source, "decode_response", lambda *a: fetched.append(len(a[1])) or decode(*a)
+    )
+    reader, ends = (
+        cluster.reader(),
+        await cluster.log_ends(Partition(topic, n) for n in range(partitions)),
+    )
+
+    reader.assign(dict.fromkeys(ends, 0), await cluster.describe([topic]))
+    while reader.positions != ends:
+        await reader.read()
+
+    assert stored <= sum(fetched) <= 1.15 * stored
+    kafka.delete_topic(topic)
+
+
+async def test_steady_traffic_is_fetched_about_once_a_second_and_a_backlog_at_once(
+    kafka, cluster, monkeypatch
+):
+    pauses, topic = [], kafka.create_topic()
+    sleep, producer = asyncio.sleep, kafka.producer({"linger.ms": 0})
+
+    async def pause(seconds):
+        """Takes no time, and a record arrives during each of the first ten."""
+        pauses.append(seconds)
+        if len(pauses) <= 10:
+            producer.produce(topic, b"trickle")
+            producer.flush()
+        await sleep(0)
+
+    kafka.produce(topic, [bytes(100_000)] * 150, compression="none")
+    monkeypatch.setattr(source, "asyncio", SimpleNamespace(sleep=pause, timeout=asyncio.timeout))
+    monkeypatch.setattr(source, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    await (await Reading(cluster, topic).seek()).to({0: 160})
+
+    assert pauses[:10] == [0.125, 0.25, 0.25, 0.5, *[1] * 6]

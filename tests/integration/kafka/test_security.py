@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import logging
+import ssl
 import time
 import traceback
 
@@ -172,6 +173,28 @@ async def test_tokens_come_from_an_oidc_endpoint_and_are_kept_while_fresh(secure
             await wrong.describe([])
 
     assert granted == [{"grant_type": "client_credentials", "scope": "kafka"}]
+
+
+async def test_an_oidc_endpoint_may_have_an_authority_of_its_own(secure, connect):
+    async def grant(request):
+        return web.json_response({"access_token": token()})
+
+    application, identity = web.Application(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    application.router.add_post("/token", grant)
+    identity.load_cert_chain(secure.directory / "broker.pem")
+    server = TestServer(application)
+    await server.start_server(ssl=identity)
+    sasl = {"mechanism": "OAUTHBEARER", "token_url": str(server.make_url("/token"))}
+    sasl |= {"client_id": "sketchd", "client_secret": "s3cret"}
+    trusting, wary = (
+        connect(secure.on("LOGIN", tls=TRUST, sasl=sasl | {"token_ca_file": file}))
+        for file in ("ca.pem", "other-ca.pem")
+    )
+
+    assert await trusting.describe(["events"])
+    with pytest.raises(KafkaUnavailable, match="token_url has a certificate that fails"):
+        await wary.describe([])
+    await server.close()
 
 
 async def test_read_on_the_topic_and_the_group_is_all_that_is_needed(secure, connect):
