@@ -65,7 +65,7 @@ def most_former(limit: int) -> int:
 
 
 def most_cells(limit: int) -> int:
-    return limit + limit // 4 + 1
+    return limit + limit // 8 + 1
 
 
 class Groups:

@@ -41,7 +41,7 @@ def late_bytes(pane_bytes: int) -> int:
 
 def untidy_panes(panes: int, pane_bytes: int) -> int:
     """How many may be opened before a write tidies, which takes time for each pane."""
-    return 2 + panes // (2 if pane_bytes < _LIGHT_PANE else 8)
+    return 2 + panes // (2 if pane_bytes < _LIGHT_PANE else 16)
 
 
 class PaneSet:
