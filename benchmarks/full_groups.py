@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -66,13 +67,13 @@ def _measure(kind: str) -> tuple[int, int, int]:
     ahead = layout.edges_ahead(NOW, NOW + 1, NOW + _AHEAD - 1)
     panes = [*pairwise(past), *pairwise(ahead)]
     fill(*panes[1])
-    before, held = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, 0
+    before, held = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize(), 0
     for start, end in panes[2:]:
         fill(start, end)
     for _ in range(2):
         sum(map(len, encode(run.wait(0).pipeline.shards[0], run.now)))
         held = max(held, int(run.value("sketchd_state_bytes")))
-    grown = 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    grown = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     return footprint(monitor).state_bytes, held, grown
 
 
@@ -87,7 +88,7 @@ def main() -> None:
         sizes = [f"{each / MEGABYTE:.0f}" for each in (promised, held, grown)]
         rows.append([kind, f"{_CASES[kind][1]:,}", *sizes, f"{promised / grown:.1f}"])
     print_table(
-        ["type", "groups", "check, MB", "state, MB", "growth of the peak, MB", "check ÷ growth"],
+        ["type", "groups", "check, MB", "state, MB", "peak less start, MB", "check ÷ that"],
         rows,
     )
 

@@ -7,11 +7,11 @@ from sketchd.monitors.groups import Groups, most_cells, most_former, most_outsid
 from sketchd.monitors.labels import LABEL_BYTES
 from sketchd.monitors.pane_monitor import PaneMonitor
 from sketchd.monitors.timeline._cells import CELL
+from sketchd.monitors.timeline.blocks import most_blocks
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import MERGED_BYTES, PIECES
 from sketchd.monitors.timeline.pane import PANE_OVERHEAD
 from sketchd.monitors.timeline.pane_set import OPEN_BYTES, late_bytes, untidy_panes
-from sketchd.settings import DAY
 
 _GROUP = 400
 """Bytes of arrays, index entries and Python objects for a group, besides its labels."""
@@ -60,7 +60,7 @@ def max_state_bytes(monitor: Monitor[Any]) -> int:
             PIECES * monitor.SPANS * len(monitor.time_windows) * pane,
             len(layouts) * (MERGED_BYTES + pane),
         )
-        total += max_stored_bytes(monitor) + _closed_bytes(monitor) * _most_days(layouts[-1])
+        total += max_stored_bytes(monitor) + _closed_bytes(monitor) * most_blocks(layouts[-1])
     return int(total)
 
 
@@ -87,9 +87,3 @@ def _open_bytes(layout: Layout, pane: int) -> int:
     late = late_bytes(pane) if len(layout.levels) + layout.keeps_all > 1 else 0
     untidy = untidy_panes(layout.most_panes(), pane) * pane
     return min(pane * count, OPEN_BYTES + pane) + untidy + late
-
-
-def _most_days(layout: Layout) -> int:
-    """Of those whose hours are kept merged too."""
-    hourly = max((level.reach for level in layout.levels if level.width < DAY), default=0)
-    return hourly // DAY + 2 if layout.reach > 2 * DAY else 0

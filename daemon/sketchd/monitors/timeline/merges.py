@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from sketchd.monitors.groups import Groups
+from sketchd.monitors.timeline.blocks import Blocks
 from sketchd.monitors.timeline.pane import PANE_OVERHEAD, Content, Pane
 from sketchd.sketch_internals import Bank
 
@@ -18,11 +19,6 @@ MERGED_BYTES = 32 << 20
 class _Merge(NamedTuple):
     versions: set[object]
     content: Content
-
-
-class _Day(NamedTuple):
-    versions: set[object]
-    whole: Pane
 
 
 def merged(panes: Sequence[Pane], blank: Bank[Any] | None, groups: Groups) -> Content:
@@ -38,7 +34,7 @@ class Merges:
     def __init__(self, blank: Bank[Any] | None) -> None:
         self._blank = blank
         self._pieces: dict[Hashable, dict[Hashable, _Merge]] = {}
-        self._days: dict[int, _Day] = {}
+        self.blocks = Blocks(blank)
 
     def of_window(
         self, window: Hashable, pieces: dict[Hashable, list[Pane]], groups: Groups
@@ -66,19 +62,6 @@ class Merges:
                     left_out.append(pane)
         return [merge.content for merge in kept.values() if merge.versions], left_out
 
-    def of_day(self, day: int, panes: Sequence[Pane], groups: Groups) -> Pane:
-        """A day's hours as one closed pane, which spares a long range most of its work."""
-        if not self.has_day(day, panes):
-            whole = Pane(merged(panes, self._blank, groups)).close()
-            self._days[day] = _Day({pane.version for pane in panes}, whole)
-        return self._days[day].whole
-
-    def has_day(self, day: int, panes: Sequence[Pane]) -> bool:
-        return day in self._days and self._days[day].versions == {pane.version for pane in panes}
-
-    def keep_days(self, days: set[int]) -> None:
-        self._days = {day: each for day, each in self._days.items() if day in days}
-
     def succeed(self, children: Sequence[Pane], parent: Pane, groups: Groups) -> None:
         """Note that some panes have become one, so that a piece which has them is not made anew."""
         for pieces in self._pieces.values():
@@ -101,4 +84,4 @@ class Merges:
 
     @property
     def nbytes(self) -> int:
-        return self._window_bytes + sum(day.whole.nbytes for day in self._days.values())
+        return self._window_bytes + self.blocks.nbytes

@@ -14,13 +14,13 @@ from sketchd.monitors._rows import runs_of, segments_of
 from sketchd.monitors.feed import Feed
 from sketchd.monitors.groups import Groups
 from sketchd.monitors.offsets import FOREVER, NEVER, Clock
+from sketchd.monitors.timeline.blocks import PANES_WORTH_A_BLOCK, divide, is_day, most_days
 from sketchd.monitors.timeline.coarsening import families
 from sketchd.monitors.timeline.grid import edges_around, widest
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import Merges, merged
 from sketchd.monitors.timeline.pane import Content, Extent, Opening, Pane
 from sketchd.monitors.windows import Span
-from sketchd.settings import DAY
 from sketchd.sketch_internals import Bank, shallow_copy
 
 Write = Callable[[Any, Ints | None, Feed], None]
@@ -32,7 +32,6 @@ OPEN_BYTES = 32 << 20
 _LIGHT_PANE = 4 << 10
 _BURST_RECORDS = 256
 _BURST_PANES = 64
-_PANES_WORTH_A_DAY = 4
 
 
 def late_bytes(pane_bytes: int) -> int:
@@ -223,24 +222,24 @@ class PaneSet:
         yield from contents
         yield from (pane.read(self._blank) for pane in (*left_out, *loose))
 
-    def range(self, span: Span, layout: Layout, groups: Groups) -> Iterator[Content]:
-        """What a span touches, a little work at a time."""
+    def range(self, span: Span, layout: Layout | None, groups: Groups) -> Iterator[Content]:
+        """What a span touches, a little work at a time. With a layout, blocks are kept."""
         inside, loose = self._divide(span)
-        if len(inside) >= _PANES_WORTH_A_DAY:
-            for day, panes in _days(inside, layout).items():
-                if self.merges.has_day(day, panes):
-                    inside = [*{*inside}.difference(panes), self.merges.of_day(day, panes, groups)]
-            inside.sort(key=lambda pane: pane.extent)
-        return (pane.read(self._blank) for pane in (*inside, *loose))
+        if layout and len(inside) >= PANES_WORTH_A_BLOCK:
+            newest = max((pane.extent.newest for pane in self.closed), default=NEVER)
+            blocks, inside = divide(inside, span, newest, layout)
+            for block, panes in sorted(blocks.items()):
+                yield from self.merges.blocks.merging(block, panes, layout, groups)
+        yield from (pane.read(self._blank) for pane in (*inside, *loose))
 
     def prepare_day(self, layout: Layout, now: int, groups: Groups) -> bool:
         """Merge the hours of one past day that has not been. Returns whether there was one."""
-        today = layout.calendar.start("day", now)
-        days = _days([pane for pane in self.closed if pane.extent.newest < today], layout)
-        self.merges.keep_days({*days})
-        for day, panes in days.items():
-            if not self.merges.has_day(day, panes):
-                self.merges.of_day(day, panes, groups)
+        today, kept = layout.calendar.start("day", now), self.merges.blocks
+        blocks = divide(self.closed, Span(NEVER, today), today, layout)[0]
+        for block, panes in sorted(blocks.items(), reverse=True)[: most_days(layout)]:
+            if is_day(block) and not kept.has(block, panes):
+                for _ in kept.merging(block, panes, layout, groups):
+                    pass
                 return True
         return False
 
@@ -303,18 +302,3 @@ def _fills(opening: Opening, pane: Pane, edges: Sequence[int]) -> bool:
     if opening.ahead or not 0 < place < len(edges):
         return False
     return opening.start <= edges[place - 1] and edges[place] <= opening.end
-
-
-def _days(panes: Sequence[Pane], layout: Layout) -> dict[int, list[Pane]]:
-    """The closed panes of each day that has many."""
-    narrow = [p for p in panes if p.closed and p.extent.newest - p.extent.oldest < DAY // 2]
-    if not narrow:
-        return {}
-    oldest, newest = min(p.extent.oldest for p in narrow), max(p.extent.newest for p in narrow)
-    midnights = edges_around(layout.calendar, DAY, oldest, newest)
-    days: dict[int, list[Pane]] = {}
-    for pane in narrow:
-        place = bisect(midnights, pane.extent.oldest)
-        if pane.extent.newest < midnights[place]:
-            days.setdefault(midnights[place - 1], []).append(pane)
-    return {day: panes for day, panes in days.items() if len(panes) >= _PANES_WORTH_A_DAY}

@@ -95,7 +95,8 @@ class Timeline:
             panes = _choose(sets, span.start)
             own = Span(max(span.start, panes.floor), span.end)
             if window is None:
-                contents = panes.range(own, self.layouts[-1], groups)
+                is_longest = panes is [*self.sets.values()][-1]
+                contents = panes.range(own, self.layouts[-1] if is_longest else None, groups)
             else:
                 contents = panes.window(own, window, groups)
             yield from ((content, panes.floor) for content in contents)
