@@ -12,6 +12,7 @@ cdef enum:
 cdef struct DistinctRow:
     uint32_t *tokens  # or the registers, if the room is DENSE
     uint32_t size, room
+    uint32_t known  # at least this many of the tokens are different
 
 
 cdef Py_ssize_t without_repeats(const uint32_t *tokens, size_t size, uint32_t *out,
@@ -34,20 +35,23 @@ cdef Py_ssize_t without_repeats(const uint32_t *tokens, size_t size, uint32_t *o
 
 
 @cython.final
+@cython.no_gc
 cdef class DistinctRows:
     cdef DistinctRow *rows
-    cdef size_t length, room, row_bytes, count
+    cdef Pool pool
+    cdef size_t length, room, count
     cdef int precision
     cdef uint64_t seed
     cdef bint flagged
 
-    def __cinit__(self, Registers like not None):
+    def __cinit__(self, Registers like not None, size_t small=1024):
         self.precision, self.seed, self.flagged = like.precision, like.seed, like.flagged
-        self.count = like.count()
+        self.count, self.pool = like.count(), Pool(small)
 
     def __dealloc__(self):
+        cdef size_t i
         for i in range(self.length):
-            PyMem_RawFree(self.rows[i].tokens)
+            self.pool.discard(self.rows[i].tokens, self.bytes_of(self.rows + i))
         PyMem_RawFree(self.rows)
 
     def __len__(self):
@@ -55,11 +59,14 @@ cdef class DistinctRows:
 
     @property
     def nbytes(self):
-        return self.room * sizeof(DistinctRow) + self.row_bytes
+        return self.room * sizeof(DistinctRow) + self.pool.nbytes()
 
     @property
     def max_row_nbytes(self):
-        return 2 * sizeof(DistinctRow) + block_bytes(self.count)
+        return 2 * sizeof(DistinctRow) + self.pool.most_for_row(self.count)
+
+    cdef inline size_t bytes_of(self, const DistinctRow *row) noexcept nogil:
+        return self.count if row.room == DENSE else 4 * row.room
 
     cdef int reach(self, size_t length) except -1 nogil:
         if length > self.length:
@@ -81,27 +88,25 @@ cdef class DistinctRows:
         if row.room == DENSE:
             unite_all(<uint8_t *>row.tokens, source, self.count, 3 * self.flagged)
             return 0
-        registers = <uint8_t *>allocated(PyMem_RawMalloc(self.count))
+        registers = <uint8_t *>self.pool.take(self.count)
         if source:
             memcpy(registers, source, self.count)
         else:
             memset(registers, 0, self.count)
         self.record_all(registers, row.tokens, row.size)
-        PyMem_RawFree(row.tokens)
-        self.row_bytes += block_bytes(self.count) - block_bytes(4 * row.room)
-        row[0] = DistinctRow(<uint32_t *>registers, 0, DENSE)
+        self.pool.give_back(row.tokens, 4 * row.room)
+        row[0] = DistinctRow(<uint32_t *>registers, 0, DENSE, 0)
         return 0
 
     cdef int make_room(self, DistinctRow *row, size_t wanted, Scratch scratch) except -1 nogil:
         """Give a full log room for some more tokens, or make it dense."""
-        if row.size >= min(<size_t>SHORT_LOG, self.count // 4):
-            row.size = without_repeats(row.tokens, row.size, row.tokens, scratch)
+        if row.size >= min(max(<size_t>SHORT_LOG, 3 * <size_t>row.known), self.count // 4):
+            row.known = row.size = without_repeats(row.tokens, row.size, row.tokens, scratch)
             if row.size > self.count // 8:
                 return self.add_registers(row, NULL)
         cdef size_t room = min(max(2 * <size_t>row.size, row.size + wanted), self.count // 4)
         if room > row.room:
-            row.tokens = <uint32_t *>resized(row.tokens, 4 * room)
-            self.row_bytes += block_bytes(4 * room) - block_bytes(4 * row.room)
+            row.tokens = <uint32_t *>self.pool.resize(row.tokens, 4 * row.room, 4 * room)
             row.room = room
         return 0
 
@@ -137,25 +142,24 @@ cdef class DistinctRows:
         cdef size_t i, kept = 0
         cdef DistinctRow row
         for i in range(self.length):
-            row, self.rows[i] = self.rows[i], DistinctRow(NULL, 0, 0)
+            row, self.rows[i] = self.rows[i], DistinctRow(NULL, 0, 0, 0)
             if marks[i]:
                 self.rows[kept] = row
                 kept += 1
             else:
-                PyMem_RawFree(row.tokens)
-                self.row_bytes -= block_bytes(self.count if row.room == DENSE else 4 * row.room)
+                self.pool.give_back(row.tokens, self.bytes_of(&row))
         self.length = kept
 
     cdef int view(self, size_t number, DistinctRow *out, Scratch memory,
                   Scratch scratch) except -1 nogil:
         """A row with no repeats, and dense if it should be. It may lie in ``memory``."""
-        cdef DistinctRow row = self.rows[number] if number < self.length else DistinctRow(NULL, 0, 0)
+        cdef DistinctRow row = self.rows[number] if number < self.length else DistinctRow(NULL, 0, 0, 0)
         out[0] = row
         if row.size > 1:
             out.tokens = <uint32_t *>memory.reserve(4 * row.size)
             out.size = without_repeats(row.tokens, row.size, out.tokens, scratch)
         if out.size > self.count // 8:
-            out[0] = DistinctRow(<uint32_t *>memory.reserve(self.count), 0, DENSE)
+            out[0] = DistinctRow(<uint32_t *>memory.reserve(self.count), 0, DENSE, 0)
             memset(out.tokens, 0, self.count)
             self.record_all(<uint8_t *>out.tokens, row.tokens, row.size)
         return 0
@@ -186,7 +190,7 @@ cdef class DistinctRows:
         with nogil:
             self.reach(rows_needed(rows))
             for i in range(rows.shape[0]):
-                self.add(self.rows + rows[i], hashes[i], 10, scratch)
+                self.add(self.rows + rows[i], hashes[i], 32, scratch)
 
     def gather(self, DistinctRows other not None, const int64_t[::1] targets):
         cdef Scratch scratch = Scratch()
@@ -201,6 +205,7 @@ cdef class DistinctRows:
                 if source.room == DENSE:
                     self.add_registers(self.rows + targets[i], <uint8_t *>source.tokens)
                 else:
+                    self.rows[targets[i]].known = max(self.rows[targets[i]].known, source.known)
                     self.add_tokens(self.rows + targets[i], source.tokens, source.size, scratch)
 
     def put(self, size_t number, Registers source not None):
@@ -287,4 +292,5 @@ cdef class DistinctRows:
                 if wrong:
                     refuse("a token's rank is out of range")
                 self.add_tokens(self.rows + self.length - 1, tokens, size, scratch)
+                self.rows[self.length - 1].known = size
         sizes.finish(), lows.finish(), highs.finish(), dense.finish()

@@ -247,6 +247,7 @@ cdef double likeliest_rate(double alpha, const double *beta, const double *rho) 
 
 
 include "columns.pxi"
+include "pool.pxi"
 include "distinct_rows.pxi"
 include "leaders.pxi"
 include "words.pxi"

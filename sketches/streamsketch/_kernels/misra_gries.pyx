@@ -278,6 +278,7 @@ cdef class Counters:
 
 
 include "columns.pxi"
+include "pool.pxi"
 include "words.pxi"
 include "top_rows.pxi"
 include "top_table.pxi"

@@ -12,6 +12,7 @@ cdef class QuantileRows:
         self.most_room = max_buckets + max_buckets // 3
 
     def __dealloc__(self):
+        cdef size_t i
         for i in range(self.length):
             PyMem_RawFree(self.rows[i].buckets)
         PyMem_RawFree(self.rows)
@@ -132,6 +133,7 @@ cdef class QuantileRows:
 
     def put(self, size_t number, Tally buckets not None, int level, double low, double high):
         cdef Scratch memory = Scratch()
+        cdef Py_ssize_t i
         cdef QuantileRow source = QuantileRow(NULL, buckets.size, 0, 0, low, high, level)
         source.buckets = <Bucket *>memory.reserve(buckets.size * sizeof(Bucket))
         for i in range(buckets.size):
@@ -143,6 +145,7 @@ cdef class QuantileRows:
     def row(self, size_t number):
         cdef Scratch memory = Scratch()
         cdef Tally buckets = Tally()
+        cdef size_t i
         cdef QuantileRow row
         self.view(number, &row, memory, Scratch())
         buckets.resize(row.size)

@@ -19,7 +19,7 @@ cdef class KeyedRows:
                   const double[::1] sparse_uppers not None, double dense_factor):
         """An upper bound is looked up by a row's tokens, or is its likeliest count × a factor."""
         self.capacity, self.sparse_uppers, self.dense_factor = capacity, sparse_uppers, dense_factor
-        self.words, self.table = Words(2 * capacity), DistinctRows(like)
+        self.words, self.table = Words(2 * capacity), DistinctRows(like, 32)
 
     def __dealloc__(self):
         PyMem_RawFree(self.notes)
@@ -101,7 +101,7 @@ cdef class KeyedRows:
                 key = self.words.number(text, length, hash)
                 if key == self.table.length:
                     self.note_new_key(self.floor)
-                self.table.add(self.table.rows + key, values[i], 6, scratch)
+                self.table.add(self.table.rows + key, values[i], 8, scratch)
                 if self.words.size == 2 * self.capacity:
                     self.purge(memory, scratch)
 

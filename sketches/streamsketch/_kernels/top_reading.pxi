@@ -139,6 +139,7 @@ cdef inline int add_stored(TopRows table, TopRow *row, Counter counter) except -
 cdef tuple contents_of(TopRows table, const TopRow *row):
     """The threshold, counters and cells, as ``fill_row`` takes them."""
     cdef Counter counter
+    cdef size_t i
     counters = []
     for i in range(row.size):
         counter = row.counters[i]

@@ -5,21 +5,24 @@ cdef enum:
 
 
 @cython.final
+@cython.no_gc
 cdef class TopRows:
     cdef TopRow *rows
     cdef Words words
-    cdef size_t length, room, row_bytes, most_room
+    cdef Pool pool
+    cdef size_t length, room, filter_bytes, most_room
     cdef size_t held  # counters and logged updates, in all rows
     cdef Py_ssize_t marked  # the row to which the words' marks belong, or -1
     cdef readonly size_t capacity
 
     def __cinit__(self, size_t capacity):
         self.capacity, self.most_room = capacity, 2 * capacity + capacity // 2
-        self.words, self.marked = Words(self.most_room), -1
+        self.words, self.pool, self.marked = Words(self.most_room), Pool(4096), -1
 
     def __dealloc__(self):
+        cdef size_t i
         for i in range(self.length):
-            PyMem_RawFree(self.rows[i].counters)
+            self.pool.discard(self.rows[i].counters, self.rows[i].room * sizeof(Counter))
             PyMem_RawFree(self.rows[i].cells)
         PyMem_RawFree(self.rows)
 
@@ -28,11 +31,12 @@ cdef class TopRows:
 
     @property
     def nbytes(self):
-        return self.room * sizeof(TopRow) + self.row_bytes + self.words.nbytes()
+        rows = self.room * sizeof(TopRow) + self.pool.nbytes() + self.filter_bytes
+        return rows + self.words.nbytes()
 
     @property
     def max_row_nbytes(self):
-        counters = block_bytes(self.most_room * sizeof(Counter))
+        counters = self.pool.most_for_row(4 * self.capacity * sizeof(Counter))  # as in a merge
         words = most_word_bytes(self.most_room * 3 // 2 + 4)
         return 2 * sizeof(TopRow) + counters + self.cell_bytes() + words
 
@@ -46,15 +50,15 @@ cdef class TopRows:
         return 0
 
     cdef int set_room(self, TopRow *row, size_t room) except -1 nogil:
-        row.counters = <Counter *>resized(row.counters, room * sizeof(Counter))
-        self.row_bytes += block_bytes(room * sizeof(Counter)) - block_bytes(row.room * sizeof(Counter))
+        row.counters = <Counter *>self.pool.resize(row.counters, row.room * sizeof(Counter),
+                                                   room * sizeof(Counter))
         row.room = room
         return 0
 
     cdef double *cells(self, TopRow *row) except NULL nogil:
         if not row.cells:
             give_cells(row, self.capacity)
-            self.row_bytes += self.cell_bytes()
+            self.filter_bytes += self.cell_bytes()
         return row.cells
 
     cdef void close(self) noexcept nogil:
@@ -73,7 +77,7 @@ cdef class TopRows:
         apply_log(row, self.words.words, self.words.marks, self.capacity, scratch)
         self.held -= end - row.end
         if exact and row.cells:
-            self.row_bytes += self.cell_bytes()
+            self.filter_bytes += self.cell_bytes()
         return 0
 
     cdef int purge(self, TopRow *row, Scratch scratch) except -1 nogil:
@@ -165,7 +169,7 @@ cdef class TopRows:
         self.words.number_all(run)
         for i in range(run.size):
             self.rows[rows[i]].total += weights[i]
-            self.log(self.rows + rows[i], run.numbers[i], weights[i], 18, scratch)
+            self.log(self.rows + rows[i], run.numbers[i], weights[i], 25, scratch)
         return self.drop_unused_words() if self.words.size > self.most_words() else 0
 
     def update(self, const int64_t[::1] rows, const uint8_t[::1] data, const int64_t[::1] starts,
@@ -281,6 +285,7 @@ cdef class TopRows:
                     memset(numbers, 0, 4 * theirs.size)
 
     def totals(self, double[::1] out):
+        cdef size_t i
         for i in range(<size_t>out.shape[0]):
             out[i] = self.rows[i].total if i < self.length else 0
 

@@ -1,5 +1,6 @@
 """What every bank promises, held against a separate sketch for each row."""
 
+import tracemalloc
 from collections import defaultdict
 
 import numpy as np
@@ -124,3 +125,22 @@ def test_damaged_bytes_are_refused_or_make_a_working_bank(kind):
 def test_the_stored_form_is_pinned(name):
     kind, stored = KINDS[name], stored_path(name).read_bytes()
     assert kind.filled().to_bytes() == stored == kind.make().from_bytes(stored).to_bytes()
+
+
+@pytest.mark.parametrize("name", [name for name in KINDS if name != "generic"])
+def test_nbytes_is_the_memory_held_and_all_of_it_is_given_back(name):
+    kind, ids = KINDS[name], stream(30_000)
+    rows, values = (ids % 1009) ** 3 // 10**6, kind.values(ids)
+    kind.make().update(rows, *values)  # fills the caches of the values and of NumPy
+    tracemalloc.start()
+    try:
+        bank = kind.make()
+        bank.update(rows, *values)
+        bank.gather(bank, np.arange(len(bank)) // 2)
+        held, claimed = tracemalloc.get_traced_memory()[0], bank.nbytes
+        del bank
+        left = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held - 5000 <= claimed <= 1.5 * held
+    assert left < 5000
