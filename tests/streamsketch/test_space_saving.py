@@ -63,3 +63,9 @@ def test_a_bad_weight_adds_nothing():
         with pytest.raises(ValueError, match="weight"):
             sketch.update(["a", "b"], weights)
     assert (sketch.top(), sketch.total) == ([], 0)
+
+
+def test_a_modest_runner_up_outlasts_a_tail_of_single_items():
+    sketch = FilteredSpaceSaving(5)
+    sketch.update(["hot"] * 3 + ["warm"] * 2 + [f"x{n}" for n in range(24)])
+    assert sketch.top(2) == [(b"hot", (3, 3, 3)), (b"warm", (2, 2, 2))]
