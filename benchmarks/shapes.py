@@ -1,10 +1,13 @@
 """The race's four monitors, with one thing changed at a time, each beside its own floor."""
 
 import argparse
+import ipaddress
 import json
 import os
+import re
 from base64 import b64encode
 from collections.abc import Callable, Iterator
+from functools import partial
 from io import BytesIO
 from itertools import cycle, islice, product
 from pathlib import Path
@@ -28,6 +31,24 @@ BASE = "the race"
 _AVRO_TYPES = {int: "long", float: "double", str: "string"}
 _PROTOBUF_TYPES = {int: "int64", float: "double", str: "string"}
 _PATH = {"from": "url", "transform": "url_path"}
+_PACKED = 20
+"""Events in a record, for `each`."""
+_DERIVED: dict[str, tuple[str, Settings]] = {
+    "fallback": ("user", {"from": ["account", "user_id"]}),
+    "route": ("url", {"from": "url", "transform": ["url_path", "route"]}),
+    "registered_domain": ("url", {"from": "site", "transform": "registered_domain"}),
+    "duration": ("url", {"from": "took", "transform": "duration"}),
+    "template": ("user", {"template": "{country} {user_id}"}),
+    "product": ("user", {"product": ["amount", "store"]}),
+    "replace": ("url", {"from": "url", "replace": {"pattern": r"/p/(\d+)", "with": r"/\1"}}),
+    "split": ("user", {"from": "via", "split": ",", "take": "first"}),
+}
+"""Each stands in for one of the race's fields."""
+_OPERATORS: dict[str, Settings] = {
+    "cidr": {"ip": {"cidr": ["10.0.0.0/13", "192.168.0.0/16", "2001:db8::/32"]}},
+    "glob": {"url": {"glob": "https://*/p/1*?ref=?"}},
+    "not": {"url": {"not": {"contains": "ref=3"}}},
+}
 
 
 class Shapes:
@@ -62,6 +83,58 @@ class Shapes:
     def regex(self) -> Case:
         fields = {"product": {"from": "url", "regex": r"/p/(\d+)"}}
         return self._shop(four_monitors(url="product"), {"fields": fields})
+
+    def _web(self, monitors: Settings, stream: Settings | None = None) -> Case:
+        """The race's events, with a request's fields in place of some that it does not read."""
+
+        def as_request(value: bytes) -> bytes:
+            event = json.loads(value)
+            user, page = int(event["user_id"][1:]), int(re.findall(r"\d+", event["url"])[0])
+            for unread in ("session", "lat", "lon", "message", "seq"):
+                del event[unread]
+            took = event.pop("latency_ms")
+            ip = str(ipaddress.ip_address((10 << 24) + user))
+            event |= {"ip": ip, "via": f"{ip}, 10.1.1.1", "took": f"{took}ms"}
+            return json.dumps(
+                event | {"site": f"www.s{page}.co.uk"}, separators=(",", ":")
+            ).encode()
+
+        topic = self._broker.topic("web", self._events, map(as_request, _values(self._events)))
+        return _case(topic, monitors, stream)
+
+    def derived(self, name: str) -> Case:
+        replaced, steps = _DERIVED[name]
+        monitors = four_monitors(**{replaced: "derived"})  # type: ignore[arg-type]
+        return self._web(monitors, {"fields": {"derived": steps}})
+
+    def operator(self, name: str) -> Case:
+        monitors = four_monitors()
+        monitors["clicks"]["where"] |= _OPERATORS[name]
+        return self._web(monitors)
+
+    def stream_where(self) -> Case:
+        return self._shop(four_monitors(), {"where": {"event": {"ne": "purchase"}}})
+
+    def listed_domains(self) -> Case:
+        monitors = four_monitors()
+        return self._shop(monitors | {"spam": monitors["spam"] | {"match": "domain"}})
+
+    def listed_networks(self) -> Case:
+        monitors = four_monitors(domain="ip")
+        keys = [f"10.{number >> 8}.{number & 255}.0/27" for number in range(4000)]
+        monitors["spam"] = {"type": "bloom", "field": "ip", "keys": keys, "match": "network"}
+        return self._web(monitors)
+
+    def each(self) -> Case:
+        def packed(values: Iterator[bytes]) -> Iterator[bytes]:
+            while group := list(islice(values, _PACKED)):
+                yield b'{"shop":"north","batch":[%s]}' % b",".join(group)
+
+        records = self._events // _PACKED
+        topic = self._broker.topic("packed", records, packed(_values(records * _PACKED)))
+        monitors = four_monitors()
+        monitors["clicks"]["where"] |= {"$root.shop": "north"}
+        return _case(topic._replace(events=records * _PACKED), monitors, {"each": "batch[*]"})
 
     def lone_records(self) -> Case:
         events, batches = self._events // 4, {"batch.num.messages": 1, "linger.ms": 0}
@@ -149,6 +222,12 @@ SHAPES: dict[str, Callable[[Shapes], Case]] = {
     "real access log": Shapes.access_log,
     "derived: url_path and lower": Shapes.transforms,
     "derived: regex": Shapes.regex,
+    **{f"derived: {name}": partial(Shapes.derived, name=name) for name in _DERIVED},
+    **{f"where: {name}": partial(Shapes.operator, name=name) for name in _OPERATORS},
+    "where on the stream": Shapes.stream_where,
+    "match: domain": Shapes.listed_domains,
+    "match: network": Shapes.listed_networks,
+    f"each: {_PACKED} events a record": Shapes.each,
     "a record per Kafka batch": Shapes.lone_records,
     "5 KB records": Shapes.large_records,
     "Avro": Shapes.avro,
@@ -201,8 +280,11 @@ def main() -> None:
         cases = {title: SHAPES[title](shapes) for title in titles}
         floors = {}
         for topic in {topic for topic, _ in cases.values()}:
+            packed = _PACKED if topic.name.startswith("packed") else 1
+            records = topic._replace(events=topic.events // packed)
             for _ in range(2):  # the first brings the topic into the page cache
-                floors[topic] = run_peer(python_peer("floor"), broker.kafka, topic)[0].nanoseconds
+                run = run_peer(python_peer("floor"), broker.kafka, records)[0]
+                floors[topic] = run.nanoseconds / packed
         for _, title, (build, runs) in product(
             range(options.rounds), titles, zip(builds, results, strict=True)
         ):

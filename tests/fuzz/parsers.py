@@ -58,7 +58,7 @@ _ADDRESS = r"\d+\.\d+\.\d+\.\d+"
 _ACCESS = re.compile(
     rf"(?:May 17 10:05:03 web nginx\[1\]: )?(?:(?P<vhost>[g-z][a-z.]*(?::\d+)?) )?"
     rf"(?P<client>{_ADDRESS})(?:, {_ADDRESS})* - "
-    r'(?P<user>[a-z]+) \[(?P<time>[^]\n]+)\] "[A-Z]+ (?P<path>/[^\s"\\]*) HTTP/1.1" \d{3} \d+ "-" '
+    r'(?P<user>[a-z]+) \[(?P<time>[^]\n]+)\] "[A-Z]+ (?P<path>/[^\s"\\]*) HTTP/1\.1" \d{3} \d+ "-" '
     r'"(?P<agent>\w[^"\\\n]*)"(?: (?P<more>\d[\d.]*)(?: rt=(?P<rt>\d[\d.]*))?)?',
     re.ASCII,
 )

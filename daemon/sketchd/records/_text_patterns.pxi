@@ -30,7 +30,8 @@ def search(items, program, list groups):
         raise ValueError("the pattern has no such group")
     cdef Texts texts = view(items)
     cdef const int64_t[::1] wanted = np.array(groups, np.int64)
-    spans, verdicts = np.empty((2, len(groups), texts.count), np.int64), np.empty(texts.count, np.uint8)
+    spans = np.empty((2, len(groups), texts.count), np.int64)
+    verdicts = np.empty(texts.count, np.uint8)
     cdef int64_t[:, :, ::1] out = spans
     cdef uint8_t *verdict = <uint8_t *>address(verdicts, texts.count)
     cdef Py_ssize_t i, at, side

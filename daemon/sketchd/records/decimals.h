@@ -26,7 +26,8 @@ INLINE Decimal plus_decimal(Decimal a, Decimal b) {
     if (!a.digits || !b.digits) return a.digits ? a : b;
     Decimal high = a.exponent > b.exponent ? a : b, low = a.exponent > b.exponent ? b : a;
     __int128 digits = high.digits;
-    for (int step = 0; high.exponent > low.exponent && step < 19; step++) digits *= 10, high.exponent--;
+    for (int step = 0; high.exponent > low.exponent && step < 19; step++)
+        digits *= 10, high.exponent--;
     for (; low.exponent < high.exponent; low.exponent++) low.digits /= 10;
     return rounded(digits + low.digits, low.exponent);
 }

@@ -19,7 +19,7 @@ from sketchd.records.formats.catalogue import open_format
 from sketchd.records.formats.json.format import JsonFormat
 from sketchd.records.metadata import metadata_column
 from sketchd.records.pairing import MOST_REPEATED_BYTES
-from sketchd.records.paths import KAFKA_FIELDS, is_repeated, lists_of, parse, special
+from sketchd.records.paths import EVERY, KAFKA_FIELDS, Step, is_repeated, lists_of, parse, special
 from sketchd.records.records import Records
 from sketchd.records.rejections import Reason, Rejected
 from sketchd.records.settings import StreamSettings
@@ -204,7 +204,8 @@ class Decoder:
             record = self._values.envelope.content(self._values.format.read(batch, row))
         except Rejected:
             return None
-        return find(record, parse(self._each.path))[0][1] if self._each else record
+        steps = parse(self._each.path) if self._each else ()
+        return find(record, tuple(Step(0) if step == EVERY else step for step in steps))[0][1]
 
     def _cause(self, fields: _Fields, rejections: Bytes, row: int) -> str:
         batch, time, reason = fields.batch, self._settings.time, Reason(rejections[row])

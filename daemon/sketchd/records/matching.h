@@ -48,15 +48,16 @@ static int fits_glob(Text text, Text pattern) {
     const uint8_t *at = text.at, *wanted = pattern.at, *star = NULL, *retry = NULL;
     while (at < text.end) {
         if (wanted < pattern.end && *wanted == '*') {
-            if ((star = ++wanted) == pattern.end) return 1;
+            while (wanted < pattern.end && *wanted == '*') wanted++;
+            if ((star = wanted) == pattern.end) return 1;
             retry = at;
         } else if (wanted < pattern.end && (*wanted == *at || *wanted == '?')) {
             at++;
             if (*wanted++ == '?')
                 while (at < text.end && (*at & 0xC0) == 0x80) at++;
         } else if (star) {
-            do retry++;
-            while (retry < text.end && (*star == '?' ? (*retry & 0xC0) == 0x80 : *star != '*' && *retry != *star));
+            do retry++; /* to where what follows the star could start */
+            while (retry < text.end && (*star == '?' ? (*retry & 0xC0) == 0x80 : *retry != *star));
             at = retry, wanted = star;
         } else {
             return 0;

@@ -118,7 +118,8 @@ static uint8_t *replace_text(Machine *machine, Text text, Text with, uint8_t *ou
         }
         at = end + (end == start);
     }
-    return verdict != UNDECIDED && append(&out, limit, text.at + copied, size - copied) ? out : NULL;
+    if (verdict == UNDECIDED) return NULL;
+    return append(&out, limit, text.at + copied, size - copied) ? out : NULL;
 }
 
 #endif

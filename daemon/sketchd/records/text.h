@@ -106,7 +106,8 @@ INLINE Text host_name(Text name, const uint8_t *limit) {
     name = trim(name);
     const uint8_t *port = name.end;
     while (port > name.at && is_digit(port[-1])) port--;
-    if (port > name.at && find_any(name.at, port, limit, ':', ':', ':') == port - 1) name.end = port - 1;
+    if (port > name.at && find_any(name.at, port, limit, ':', ':', ':') == port - 1)
+        name.end = port - 1;
     if (name.at < name.end && name.end[-1] == '.') name.end--;
     return unless_empty(name);
 }

@@ -62,11 +62,13 @@ static const char *const HALF_DAYS[] = {"am", "pm", NULL};
 INLINE int take_offset(Text *text, Civil *civil) {
     char name[8] = {0};
     int size = 0, hours, minutes = 0;
-    while (size < 6 && text->at < text->end && is_letter(*text->at)) name[size++] = *text->at++ & ~32;
+    while (size < 6 && text->at < text->end && is_letter(*text->at))
+        name[size++] = *text->at++ & ~32;
     if (size == 1 ? *name == 'Z' : size && (!strcmp(name, "UTC") || !strcmp(name, "GMT")))
         civil->zoned = 1;
     else if (size) memcpy(&civil->zone, name, 8);
-    if (size && (text->end - text->at < 3 || (*text->at != '+' && *text->at != '-') || !civil->zoned))
+    int has_sign = text->end - text->at >= 3 && (*text->at == '+' || *text->at == '-');
+    if (size && !(has_sign && civil->zoned))
         return civil->zoned || (size > 2 && size < 6);
     int sign = take(text, '+') ? 1 : -take(text, '-');
     if (!sign || !take_digits(text, 2, 2, &hours)) return 0;
@@ -184,7 +186,8 @@ INLINE int take_iso(Text *text, Civil *civil) {
         text->at = text->end;
     }
     /* Go's "+0200 CEST" */
-    if (civil->has_offset && !is_finished(*text)) return take(text, ' ') && take_offset(text, civil);
+    if (civil->has_offset && !is_finished(*text))
+        return take(text, ' ') && take_offset(text, civil);
     return 1;
 }
 
@@ -282,8 +285,8 @@ static int parse_any_time(Text text, const char *layout, int unit, const int64_t
     Text rest = text;
     if (take_iso(&rest, &civil) && is_finished(rest)) return to_epoch(&civil, out, zone);
     /* Only forms in which the day cannot be taken for the month. */
-    static const char *const layouts[] = {"%d/%b/%Y:%T %z", "%Y/%m/%d %T", "%Y/%m/%d", "%d %b %Y %T",
-                                          "%d %b %Y", "%a, %d %b %Y %T %z"};
+    static const char *const layouts[] = {"%d/%b/%Y:%T %z", "%Y/%m/%d %T", "%Y/%m/%d",
+                                          "%d %b %Y %T", "%d %b %Y", "%a, %d %b %Y %T %z"};
     int state = IS_INVALID;
     for (size_t at = 0; state == IS_INVALID && at < sizeof layouts / sizeof *layouts; at++)
         state = parse_layout(text, layouts[at], *written, out, zone);

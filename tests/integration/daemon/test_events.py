@@ -15,6 +15,13 @@ from tests.support.registry import Registry
 from tests.support.serializers import serialize, shop_events
 
 
+def values_in(kafka, topic):
+    settings = {"bootstrap.servers": kafka.bootstrap_servers, "group.id": topic}
+    with closing(Consumer(settings)) as consumer:
+        consumer.assign([TopicPartition(topic, 0, 0)])
+        return [each.value() for each in consumer.consume(sum(kafka.ends(topic).values()), 60)]
+
+
 def test_events_count_once_in_every_format_across_a_crash(kafka, tmp_path):
     events = shop_events(200, int(time.time() * 1000))
     topics = {name: kafka.create_topic(partitions=2) for name in ("json", "avro", "protobuf")}
@@ -63,11 +70,20 @@ def test_records_with_no_value_are_counted_and_forwarded_by_their_headers(kafka,
         metrics = daemon.wait_for_records(2)
         daemon.stop()
     assert metrics.by("kind", "sketchd_events_total") == {"created": 1, "pinged": 1}
-    with closing(
-        Consumer({"bootstrap.servers": kafka.bootstrap_servers, "group.id": copy})
-    ) as consumer:
-        consumer.assign([TopicPartition(copy, 0, 0)])
-        assert [each.value() for each in consumer.consume(2, 60)] == [*values.values()]
+    assert values_in(kafka, copy) == [*values.values()]
+
+
+def test_a_record_is_forwarded_once_if_any_of_its_events_passes(kafka, tmp_path):
+    source, copy = kafka.create_topic(partitions=1), kafka.create_topic(partitions=1)
+    kafka.produce(source, [value := b'[{"n": 0}, {"n": 1}, {"n": 1}]'])
+    yaml = f"""
+        streams: {{events: {{topics: [{source}], each: '[*]'}}}}
+        monitors: {{copy: {{type: forward, topic: {copy}, where: {{n: 1}}}}}}
+    """
+    with Daemon(tmp_path, kafka, yaml) as daemon:
+        daemon.wait_for_records(3)
+        daemon.stop()
+    assert values_in(kafka, copy) == [value]
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+import structlog
 from pydantic import Field, model_validator
 
 from sketchd.arrays import Mask
@@ -14,11 +15,15 @@ from sketchd.monitors.inputs import InFilter, Operand
 from sketchd.monitors.settings import GroupedSettings, MonitorContext
 from sketchd.monitors.views import MonitorView
 from sketchd.monitors.yes_no_monitor import YesNoMonitor
+from sketchd.records import key_lists
+from sketchd.records.networks import Networks, address_range
 from sketchd.records.paths import FieldPath
 from sketchd.records.where import Values
 from sketchd.settings import ConfigPath, SettingError
 from sketchd.textfile import read_keys
 from streamsketch import BloomFilter, Items
+
+log = structlog.get_logger()
 
 CHECKS = Family(
     "sketchd_bloom_checks_total",
@@ -44,6 +49,7 @@ class BloomSettings(GroupedSettings):
     PRESENTATION: ClassVar[frozenset[str]] = GroupedSettings.PRESENTATION | {
         "keys",
         "keys_file",
+        "match",
         "false_positive_rate",
     }
 
@@ -54,6 +60,8 @@ class BloomSettings(GroupedSettings):
     """The list, written out."""
     keys_file: ConfigPath | None = None
     """A file with a key on each line. It is read again when it changes."""
+    match: Literal["exact", "domain", "network"] = "exact"
+    """How a value is listed: as its very text, under a domain, or inside a network."""
     false_positive_rate: Annotated[float, Field(ge=1e-12, lt=1)] = 0.001
     """The share of unlisted values that may count as hits. A listed value always does."""
 
@@ -76,29 +84,82 @@ class Bloom(YesNoMonitor[BloomSettings]):
     FAMILIES = (CHECKS, *UNGROUPED)
     ANSWERS, RESULTS = CHECKS, ("hit", "miss")
 
-    filter: BloomFilter
+    filter: BloomFilter | key_lists.Domains | Networks
 
     def __init__(self, name: str, settings: BloomSettings, context: MonitorContext) -> None:
         super().__init__(name, settings, context)
-        # Two passes, because the list may be far larger than its filter.
-        self._key_count = sum(map(len, self.keys()))
-        capacity = max(self._key_count, _FEWEST_KEYS)
-        self.filter = BloomFilter.for_capacity(capacity, settings.false_positive_rate)
-        for keys in self.keys():
-            self.filter.update(keys)
+        self._refused: dict[str, None] = {}
+        fill = false_hits = 0.0
+        if settings.match == "network":
+            ranges = [*self._ranges()]
+            self.filter, self._key_count = Networks(ranges), len(ranges)
+        elif settings.match == "domain":
+            self.filter = key_lists.Domains(self.keys, _FEWEST_KEYS, settings.false_positive_rate)
+            self._key_count, bloom = self.filter.count, self.filter.bloom
+            fill, false_hits = bloom.fill_ratio, bloom.false_positive_rate * self.filter.lookups
+        else:
+            self.filter = bloom = self._exact_filter()
+            fill, false_hits = bloom.fill_ratio, bloom.false_positive_rate
         self._gauges = (
             KEYS.sample(self._key_count),
-            FILL.sample(self.filter.fill_ratio),
-            FALSE_POSITIVES.sample(self.filter.false_positive_rate),
+            FILL.sample(fill),
+            FALSE_POSITIVES.sample(false_hits),
         )
+        if self._refused:
+            fault = f"{next(iter(self._refused))[:80]!r} is not a {settings.match}"
+            if settings.keys or not self._key_count:
+                raise SettingError(f"{fault}: correct the list, or `match`")
+            log.warning(
+                "entries of a list are left out",
+                monitor=name,
+                entries=len(self._refused),
+                first=fault,
+            )
+        self._refused.clear()
 
-    def keys(self) -> Iterator[Items]:
+    def _exact_filter(self) -> BloomFilter:
+        # Two passes, because the list may be far larger than its filter.
+        self._key_count, caution = 0, None
+        for keys in self.keys():
+            self._key_count += len(keys)
+            caution = caution or key_lists.exact_caution(keys)
+        if caution:
+            log.warning(caution, key=f"monitors.{self.name}")
+        capacity = max(self._key_count, _FEWEST_KEYS)
+        bloom = BloomFilter.for_capacity(capacity, self.settings.false_positive_rate)
+        for keys in self.keys():
+            bloom.update(keys)
+        return bloom
+
+    def _lines(self) -> Iterator[Items]:
         if self.settings.keys_file is None:
             return iter([Items(self.settings.keys or ())])
         return read_keys(self.settings.keys_file)
 
+    def _ranges(self) -> Iterator[tuple[int, int]]:
+        for text in filter(
+            None, (key_lists.entry(line) for lines in self._lines() for line in lines)
+        ):
+            try:
+                yield address_range(text)
+            except ValueError:
+                self._refused[text] = None
+
+    def keys(self) -> Iterator[Items]:
+        """What is put in the Bloom filter."""
+        if self.settings.match == "domain":
+            return key_lists.domains(self._lines(), self._refused.setdefault)
+        return key_lists.exact_keys(self._lines()) if self.settings.keys_file else self._lines()
+
     def exactly(self, values: Items) -> Mask:
         """Which values are listed, with no false hit. For audits: it reads the whole list."""
+        if isinstance(self.filter, Networks):
+            return self.filter.contains(values)
+        if isinstance(self.filter, key_lists.Domains):
+            return self.filter.matched_by(values, self._among_keys)
+        return self._among_keys(values)
+
+    def _among_keys(self, values: Items) -> Mask:
         wanted = set(values)
         listed = {key for keys in self.keys() for key in keys if key in wanted}
         return np.array([value in listed for value in values], np.bool_)
@@ -112,4 +173,6 @@ class Bloom(YesNoMonitor[BloomSettings]):
     def guarantee(self) -> str:
         rate = percent(self.settings.false_positive_rate)
         keys = "1 key" if self._key_count == 1 else f"{self._key_count:,} keys"
+        if self.settings.match == "network":
+            return f"{keys}; exact"
         return f"{keys}; {rate} false hits, no false misses"

@@ -88,7 +88,8 @@ cdef At after_syslog(At at, At end) noexcept nogil:
         return skip_spaces(at + (at < end and at[0] == b"-"), end)
     if not (
         (last - at > 1 and (at[0] == b"<" or (last - 1)[0] == b":"))
-        or (last - at == 3 and c"A" <= at[0] <= c"S" and last + 2 < end and is_digit(last[2] if last[1] == b" " else last[1]))
+        or (last - at == 3 and c"A" <= at[0] <= c"S" and last + 2 < end
+            and is_digit(last[2] if last[1] == b" " else last[1]))
         or (last - at > 18 and at[4] == b"-" and at[10] == b"T")
     ):
         return at
@@ -121,7 +122,9 @@ cdef bint split_head(At at, At end, Field* fields) noexcept nogil:
     cdef At word = find(user, end, b" ")
     if not is_dash(ident, ident_end) and word < end:
         if is_dash(user, word) or is_address(ident, ident_end):  # the first word is a virtual host
-            if not has_port(at, last) and (is_address(at, last) or not is_address(ident, ident_end)):
+            if not has_port(at, last) and (
+                is_address(at, last) or not is_address(ident, ident_end)
+            ):
                 return False
             if find(at, last, b",") < last:
                 return False
@@ -162,7 +165,9 @@ cdef int split_tail(At at, At end, Field* fields, int width) noexcept nogil:
     cdef At last
     while at < end and count < CAPACITY:
         field.key = field.key_end = last = at
-        while last < end and (c"a" <= last[0] | 32 <= c"z" or is_digit(last[0]) or last[0] in b"_-."):
+        while last < end and (
+            c"a" <= last[0] | 32 <= c"z" or is_digit(last[0]) or last[0] in b"_-."
+        ):
             last += 1
         if at < last < end and last[0] == b"=":
             field.key_end, at = last, last + 1
