@@ -136,7 +136,10 @@ def failover(broker: Broker, topic: Topic, rounds: int) -> None:
             seconds[number].append(time.monotonic() - began)
         _check(survivor, topic)
         manifest = ask(broker.kafka, fleet.topic, lambda it: it.manifest(0), SHARDS)
-        size = ask(broker.kafka, fleet.topic, lambda it: it.fetch(0, manifest.copies[0]), SHARDS)
+        size = b"".join(
+            ask(broker.kafka, fleet.topic, lambda it, part=part: it.fetch(0, part), SHARDS)
+            for part in (manifest.copies[0], *manifest.copies[0].segments)
+        )
         cost = _cost_of_a_view(fleet.add("view"), topic)
     rows = [[number.name, _spread(each)] for number, each in seconds.items()]
     print_table(["a replica gets", "seconds until its shards are counted again"], rows)
