@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 import structlog
 
+from tests.support.released import NO_HISTORY
+
 LONGEST_FILES = (
     "test_handovers.py",
     "test_crashes.py",
@@ -40,11 +42,12 @@ def sample_data():
 def pytest_runtest_makereport(item, call):
     """Where everything is meant to be installed, a skipped test is a failed one.
 
-    The samples are the exception, as they cannot be installed.
+    The samples and the history are the exceptions, as they cannot be installed.
     """
     report = yield
     required = os.environ.get("SKETCHD_REQUIRE_ALL_TESTS")
-    if required and report.skipped and NO_SAMPLES not in str(report.longrepr):
+    excused = any(reason in str(report.longrepr) for reason in (NO_SAMPLES, NO_HISTORY))
+    if required and report.skipped and not excused:
         report.outcome = "failed"
         report.longrepr = f"skipped, though all tests are required: {report.longrepr[-1]}"
     return report

@@ -78,7 +78,8 @@ class _Record(msgspec.Struct):
     """A monitor's frames as one, which is how format 2 keeps them while they are set aside."""
 
     written: int
-    newest: int
+    newest: dict[str, int]
+    """By stream."""
     monitor: _Monitor
     groups: list[_Group]
 
@@ -94,7 +95,7 @@ class _Cell(NamedTuple):
 
 def read(frames: Frames) -> tuple[Header, list[Saved]]:
     header, states = frames.read(Header), []
-    newest = max((each.tracker.newest for each in header.streams.values()), default=NEVER)
+    newest = {name: each.tracker.newest for name, each in header.streams.items()}
     for _ in range(header.monitors):
         monitor = frames.read(_Monitor)
         groups = [frames.read(_Group) for _ in range(monitor.groups)]
@@ -166,7 +167,7 @@ def load(saved: Saved, wanted: Installed) -> MonitorState:
     if labels != {0}:
         state.groups.overflowed_at = state.groups.spilled_at = groups[0].newest
 
-    now = record.written if json.loads(wanted.released_inputs)[1] == "wall" else record.newest
+    now = _present(record, wanted)
     state.faded_at = now
     if isinstance(monitor, PaneMonitor) and state.timeline:
         for length, panes in _rings(record, monitor, lengths):
@@ -191,6 +192,14 @@ def load(saved: Saved, wanted: Installed) -> MonitorState:
         state.floor = state.floor_at(now)
     state.arrange(monitor, NEVER)
     return state
+
+
+def _present(record: _Record, wanted: Installed) -> int:
+    """Where the windows ended. On the event clock, other monitors' streams have no say."""
+    if json.loads(wanted.released_inputs)[1] == "wall":
+        return record.written
+    streams = [record.newest.get(source.stream, NEVER) for source in wanted.monitor.inputs]
+    return max([*streams, *(tracker.newest for tracker in record.monitor.trackers)])
 
 
 def _level(reach: int, demand: Demand) -> Level:
