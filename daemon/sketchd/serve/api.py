@@ -43,9 +43,9 @@ def series_as_json(sample: Sample) -> dict[str, Any]:
 
 def _number(value: float) -> float | None:
     """JSON has no infinity and no NaN."""
-    if not math.isfinite(value):
-        return None
-    return int(value) if abs(value) < 2**53 and value == int(value) else float(value)
+    if (number := float(value)).is_integer():
+        return int(number) if -(2**53) < number < 2**53 else number
+    return number if math.isfinite(number) else None
 
 
 def _plain(value: Any) -> Any:
