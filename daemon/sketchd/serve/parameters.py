@@ -54,11 +54,17 @@ class Question(NamedTuple):
     def parameters(self) -> dict[str, str]:
         return {name: value for name, value in zip(_NAMES, self, strict=True) if value is not None}
 
+    def check_form(self, now: int, calendar: Calendar) -> None:
+        if self.start is None and (self.end is not None or self.step is not None):
+            raise Refusal("from", "`to` and `step` need it: give a start, such as -7d")
+        for parameter, text in (("from", self.start), ("to", self.end)):
+            _instant(parameter, "now" if text is None else text, now, calendar)
+        if self.step is not None:
+            _edges(self.step, now, calendar)
+
     def span(self, now: int, calendar: Calendar) -> Span | None:
         """None asks about the monitor's own windows."""
         if self.start is None:
-            if self.end is not None or self.step is not None:
-                raise Refusal("from", "`to` and `step` need it, as in from=-7d")
             return None
         start = _instant("from", self.start, now, calendar)
         end = _instant("to", "now" if self.end is None else self.end, now, calendar)

@@ -31,10 +31,10 @@ def answering(pasts: Mapping[str, Past], name: str, question: Question) -> Work[
         raise NoSuchMonitor(name, pasts)
     past = pasts[name]
     monitor = past.monitor
+    check(past, question)
+    if question.item is not None and not past.answers_items:
+        return _document(past, past.ready, Answer(0, [], []), _looked_up(past, question.item))
     span = question.span(past.now, monitor.calendar)
-    if span is None and question.by is None and (found := _looked_up(past, question.item)):
-        return _document(past, past.ready, Answer(0, [], []), found)
-    _check(past, question)
     by = question.labels(monitor.settings.group_labels)
     steps = question.steps(span, monitor.calendar) if span else []
     past = past.frozen()
@@ -50,24 +50,25 @@ def answering(pasts: Mapping[str, Past], name: str, question: Question) -> Work[
     return _document(past, past.can_answer(span), whole, more)
 
 
-def _looked_up(past: Past, item: str | None) -> dict[str, Any] | None:
+def _looked_up(past: Past, item: str) -> dict[str, Any]:
     """What a filter says of an item. It says nothing, null, until it has caught up."""
-    if item is None:
-        return None
     monitor, key = past.monitor, item.encode(errors="surrogateescape")
     if monitor.filter is not None:  # a list is whole from the start
         return {"listed": bool(monitor.filter.contains(Items([key]))[0])}
-    if isinstance(monitor, RemembersItems):
-        found = monitor.look_up(past.view, key)
-        return found if past.ready else dict.fromkeys(found)
-    return None
+    assert isinstance(monitor, RemembersItems)
+    found = monitor.look_up(past.view, key)
+    return found if past.ready else dict.fromkeys(found)
 
 
-def _check(past: Past, question: Question) -> None:
+def check(past: Past, question: Question) -> None:
+    """Refuse what is wrong whatever the records are."""
     monitor = past.monitor
+    question.check_form(past.now, monitor.calendar)
     if (question.start is not None or question.by is not None) and (why := monitor.why_no_ranges()):
         raise Refusal("by" if question.start is None else "from", why)
-    if question.item is not None and not past.answers_items:
+    question.labels(monitor.settings.group_labels)
+    has_items = past.answers_items or isinstance(monitor, RemembersItems)
+    if question.item is not None and not has_items and monitor.filter is None:
         problem = f"a {monitor.settings.type} monitor has no items: top, bloom and first_seen do"
         raise Refusal("item", problem)
 
