@@ -85,6 +85,8 @@ class History:
 
     def check(self, daemon):
         """Returns the answers, less what depends on the moment."""
+        for monitor, question in [*self.questions()][2:5]:  # until it has seen that no more waits
+            daemon.wait_until(lambda m=monitor, q=question: ask(daemon, m, q)["coverage"] == 1)
         answers, held = [], []
         for monitor, question in self.questions():
             answer = ask(daemon, monitor, question)
@@ -126,8 +128,8 @@ def test_forty_days_outlive_a_restart_and_their_topic(kafka, history, tmp_path):
         history.check(daemon)
 
         listed = ask(daemon, "pages", {"from": history.local(40)})["series"]
-        assert len(listed) == 5
-        assert UNLISTED not in {each["labels"]["item"] for each in listed}
+        items = {each["labels"]["item"] for each in listed if each["name"] == "sketchd_top"}
+        assert (len(items), UNLISTED in items) == (5, False)
         assert ask(daemon, "users", {"from": "-120d"})["coverage"] == pytest.approx(0.5, abs=0.02)
         options = "--from", history.local(3, 12), "--to", history.local(3, 18), "--output", "csv"
         rows = sketchd("query", "events", "--by=", "--url", daemon.url, *options).stdout.split()

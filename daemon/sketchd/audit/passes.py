@@ -5,21 +5,26 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from sketchd.audit.answers import ANSWERS
+from sketchd.audit.ranges import check_question, with_ranges
 from sketchd.audit.second_pass import Inquiry, Order
 from sketchd.audit.sources import Files, Source, Topics
 from sketchd.audit.tally import Spill
 from sketchd.audit.verdict import Verdict, judge
 from sketchd.config.model import Config
-from sketchd.errors import SketchdError
+from sketchd.errors import SketchdError, UsageError
 from sketchd.kafka.cluster import Cluster
 from sketchd.pipeline.offline import Offline
 from sketchd.pipeline.pipeline import wall_time
 from sketchd.pipeline.plan import Plan
+from sketchd.pipeline.query import pasts
 from sketchd.pipeline.replay import for_files
 from sketchd.pipeline.shortfalls import require_evidence
+from sketchd.serve.parameters import Question
 
 Progress = Callable[[str, int, int | None], None]
 """Takes a stage's name, how far it has got, and out of how much if that is known."""
+
+_UNASKED = Question()
 
 
 class Audit(NamedTuple):
@@ -28,7 +33,12 @@ class Audit(NamedTuple):
     left_out: list[str]
 
 
-async def audit(config: Config, files: Mapping[str, Sequence[str]], progress: Progress) -> Audit:
+async def audit(
+    config: Config,
+    files: Mapping[str, Sequence[str]],
+    progress: Progress,
+    question: Question = _UNASKED,
+) -> Audit:
     """Audit the files, or Kafka if there are none."""
     monitors = {
         name: settings.model_copy(update={"bounds": True} if hasattr(settings, "bounds") else {})
@@ -38,18 +48,19 @@ async def audit(config: Config, files: Mapping[str, Sequence[str]], progress: Pr
     plan = Plan(for_files(config).model_copy(update={"monitors": monitors, "clock": clock}))
     now = wall_time()
     offline = Offline(plan, lambda: now)
+    check_question(pasts(offline.pipeline), question)
     if files:
-        return await _audit(offline, Files(files), progress)
+        return await _audit(offline, Files(files), question, progress)
     cluster = Cluster(config.kafka)
     try:
         topics = Topics(cluster)
         await topics.locate(offline)
-        return await _audit(offline, topics, progress)
+        return await _audit(offline, topics, question, progress)
     finally:
         await cluster.close()
 
 
-async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
+async def _audit(offline: Offline, source: Source, question: Question, progress: Progress) -> Audit:
     pipeline, plan = offline.pipeline, offline.pipeline.plan
     states = pipeline.shards[0].monitors
     starts = {
@@ -67,11 +78,15 @@ async def _audit(offline: Offline, source: Source, progress: Progress) -> Audit:
     reports = offline.report().monitors
     if failed := [each.name for each in reports if not each.ready]:
         raise SketchdError(f"{failed[0]} failed to report: the log has the cause")
+    found = pasts(pipeline)
+    ranged = {each.name: with_ranges(each, found[each.name], question) for each in reports}
+    if question.parameters and not any(each.spans for each in ranged.values()):
+        raise UsageError("--from: no monitor keeps any of that range: give one a longer `history`")
 
     with tempfile.TemporaryFile(prefix="sketchd-audit-") as file:
         spill = Spill(file)
         inquiries = {
-            report.name: Inquiry(pipeline, report, starts[report.name], spill)
+            report.name: Inquiry(pipeline, ranged[report.name], starts[report.name], spill)
             for report in reports
             if report.kind in ANSWERS
         }

@@ -8,10 +8,10 @@ import numpy as np
 
 from sketchd.arrays import Ints, Mask
 from sketchd.audit.answers import ANSWERS, Answer, Exact, Question
+from sketchd.audit.ranges import Ranged
 from sketchd.audit.tally import Spill
 from sketchd.kafka.batch import Partition, RawBatch
 from sketchd.metrics.series import Sample
-from sketchd.metrics.snapshot import MonitorReport
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.feed import BatchContext, Feed, select
 from sketchd.monitors.inputs import InFilter, Key
@@ -66,8 +66,9 @@ class Inquiry:
     """One monitor's second pass."""
 
     def __init__(
-        self, pipeline: Pipeline, report: MonitorReport, starts: list[OffsetTracker], spill: Spill
+        self, pipeline: Pipeline, ranged: Ranged, starts: list[OffsetTracker], spill: Spill
     ) -> None:
+        report, ranges = ranged
         self._monitor: Monitor[Any] = pipeline.plan.monitors[report.name]
         self._filters = pipeline.plan.filters
         self._trackers = starts
@@ -80,6 +81,9 @@ class Inquiry:
 
         slots = {labels: slot for slot, labels in enumerate(state.groups.labels)}
         windows = {window.label: window for window in settings.all_windows}
+        now, calendar = self._clock.now, self._monitor.calendar
+        spans = {label: window.span(now, calendar) for label, window in windows.items()} | ranges
+        windows |= {label: Window(label, end - start) for label, (start, end) in ranges.items()}
 
         def cell_of(labels: Mapping[str, str], window: str | None) -> tuple[int, Window | None]:
             slot = slots[tuple(labels[name] for name in settings.group_labels)]
@@ -99,7 +103,7 @@ class Inquiry:
         common: dict[str, Any] = {}
         for cell in [*asked] or details:  # a sample has no series
             (slot, window), described = cell, details.get(cell, {})
-            span = window.span(self._clock.now, self._monitor.calendar) if window else ALL_TIME
+            span = spans[window.label] if window else ALL_TIME
             question = Question(self._monitor, asked[cell], described, spill, span, common)
             self._answers[slot][window] = self._kind(question)
 

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from sketchd import terminal
-from sketchd.cli.arguments import ConfigFile
+from sketchd.cli.arguments import ConfigFile, End, Start, Step
 from sketchd.errors import SketchdError
 
 
@@ -28,18 +28,24 @@ def audit(
         typer.Argument(metavar="[[STREAM=]FILE...]", help="Files to read in place of Kafka."),
     ] = None,
     output: Annotated[Output, typer.Option(help="How to print the result.")] = Output.TABLE,
+    start: Start = None,
+    end: End = None,
+    step: Step = None,
 ) -> None:
     """Read the records twice, and print exact answers beside the estimates and their bounds."""
     from sketchd.audit import passes
     from sketchd.audit.output import as_json, print_table
     from sketchd.config.loader import Purpose, load
     from sketchd.pipeline.replay import files_by_stream
+    from sketchd.serve.parameters import Question
 
     settings = load(config, Purpose.READ_FILES if files else Purpose.RUN)
     sources = files_by_stream(settings, files or [])
     try:
         with _rereadable(sources), _progress_bars() as progress:
-            result = asyncio.run(passes.audit(settings, sources, progress))
+            result = asyncio.run(
+                passes.audit(settings, sources, progress, Question(start, end, step))
+            )
     except OSError as error:
         where = tempfile.gettempdir()
         raise SketchdError(f"cannot work in {where}: {error.strerror}. Set TMPDIR.") from error

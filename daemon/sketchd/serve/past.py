@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 from sketchd.metrics.series import Sample
 from sketchd.monitors.base import Monitor
 from sketchd.monitors.offsets import NEVER
-from sketchd.monitors.pane_monitor import PaneMonitor, RowSample
-from sketchd.monitors.timeline.selection import Listing, Selection
+from sketchd.monitors.pane_monitor import PaneMonitor
+from sketchd.monitors.timeline.selection import Listing
 from sketchd.monitors.views import MonitorView
 from sketchd.monitors.windows import Span
 
@@ -59,10 +59,10 @@ class Past:
         return self.view.listing if by is None else self.view.regrouped(by)
 
     def can_answer(self, span: Span) -> bool:
-        return self.ready and self.view.can_answer(0, self._needed(span))
+        return self.ready and self.view.can_answer(0, self.monitor.needs(span))
 
     def coverage_of(self, span: Span) -> float:
-        return self.coverage(self._needed(span)) if self.can_answer(span) else 0
+        return self.coverage(self.monitor.needs(span)) if self.can_answer(span) else 0
 
     def answer(
         self,
@@ -77,13 +77,14 @@ class Past:
         assert isinstance(monitor, PaneMonitor)
         if not self.can_answer(span):
             return Answer(0, [], [])
-        selection = yield from self._select(span, listing)
+        selection = yield from monitor.reading(self.view, span, listing)
         coverage = self.coverage_of(span)
         if not coverage and not selection.counts.any():
             return Answer(0, [], [])
         if selection.counts[-1]:  # panes outlast the windows, and so the groups that are listed
             selection.listing = listing._replace(has_rest=True)
-        samples = [sample for _, sample in self._samples(selection, labels, item)]
+        key = None if item is None else as_key(item)
+        samples = [sample for _, sample in monitor.labelled_samples(selection, labels, key)]
         described = [
             {**labels, "group": listing.labels[row], **each}
             for row, each in (monitor.selection_details(selection) if details else ())
@@ -95,20 +96,10 @@ class Past:
     def answers_items(self) -> bool:
         return isinstance(self.monitor, PaneMonitor) and self.monitor.ANSWERS_ITEMS
 
-    def _needed(self, span: Span) -> Span:
-        return self.monitor.needs(span)
 
-    def _select(self, span: Span, listing: Listing) -> Work[Selection]:
-        assert isinstance(self.monitor, PaneMonitor)
-        return self.monitor.reading(self.view, span, listing)
-
-    def _samples(
-        self, selection: Selection, labels: dict[str, str], item: str | None
-    ) -> list[RowSample]:
-        assert isinstance(self.monitor, PaneMonitor)
-        return self.monitor.labelled_samples(
-            selection, labels, None if item is None else item.encode()
-        )
+def as_key(item: str) -> bytes:
+    """A command's argument need not be UTF-8."""
+    return item.encode(errors="surrogateescape")
 
 
 def finish(work: Work[T]) -> T:

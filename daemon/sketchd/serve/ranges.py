@@ -12,7 +12,7 @@ from sketchd.monitors.timeline.selection import Listing
 from sketchd.monitors.windows import ALL_TIME, Span
 from sketchd.serve.api import monitor_as_json, series_as_json
 from sketchd.serve.parameters import Question, Refusal
-from sketchd.serve.past import Answer, Past, RemembersItems, Work
+from sketchd.serve.past import Answer, Past, RemembersItems, Work, as_key
 from sketchd.settings import did_you_mean
 from streamsketch import Items
 
@@ -52,7 +52,7 @@ def answering(pasts: Mapping[str, Past], name: str, question: Question) -> Work[
 
 def _looked_up(past: Past, item: str) -> dict[str, Any]:
     """What a filter says of an item. It says nothing, null, until it has caught up."""
-    monitor, key = past.monitor, item.encode(errors="surrogateescape")
+    monitor, key = past.monitor, as_key(item)
     if monitor.filter is not None:  # a list is whole from the start
         return {"listed": bool(monitor.filter.contains(Items([key]))[0])}
     assert isinstance(monitor, RemembersItems)

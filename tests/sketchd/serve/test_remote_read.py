@@ -8,11 +8,14 @@ import pytest
 from google.protobuf import descriptor_pb2, message_factory, text_format
 
 from sketchd.serve.parameters import Refusal
+from sketchd.serve.past import finish
 from sketchd.serve.remote_read import messages, reading
 from sketchd.serve.remote_read.messages import Hints, Query
 from sketchd.serve.remote_read.sample_times import sample_times
 from sketchd.settings import HOUR, MINUTE, SECOND
+from tests.support.catalogue import CASES, RECORDS, configuration
 from tests.support.offline import NOW, Run
+from tests.support.past import past_of
 from tests.support.serving import Served, serving
 
 FIELDS = {
@@ -81,6 +84,25 @@ async def test_each_query_of_a_request_has_its_own_result_with_sorted_labels():
     assert (status, found) == (200, [[[(NOW, 2)]], [], [], [[(NOW, 1)]]])
     names = [label.name for label in response.results[0].series[0].labels]
     assert names == ["__name__", "g", "monitor", "sketchd", "window"]
+
+
+def test_every_windowed_series_of_a_scrape_can_be_read_for_any_window(tmp_path):
+    run = Run(configuration(*CASES), tmp_path).feed(RECORDS, "shop").feed(RECORDS, "mirror")
+    asked = query(window="~4m|all|today", __name__="~.+")
+    (series,) = finish(reading.reading(past_of(run), messages.decode_request(request(asked)), ""))
+    labels = [
+        {label.name: label.value for label in each.labels}
+        for each in CLASSES["Result"].FromString(b"".join(series)).series
+    ]
+    assert len({tuple(each.items()) for each in labels}) == len(labels)
+    scraped = {
+        (each.family.name, each.labels["monitor"], window)
+        for monitor in run.snapshot().monitors
+        for each in monitor.samples
+        if "window" in each.labels
+        for window in ("4m", "all", "today")
+    }
+    assert scraped <= {(each["__name__"], each["monitor"], each["window"]) for each in labels}
 
 
 async def test_it_needs_the_token():
