@@ -25,7 +25,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-# The others: make bench BENCH=ordinary, memory, monitor_costs, shapes, scrapes, soak or scaling.
+# The others: make bench BENCH=ordinary, history, memory, monitor_costs, shapes, scrapes, soak or scaling.
 # ARGS=--help says more.
 BENCH ?= race
 bench: install
