@@ -8,6 +8,7 @@ import trustme
 
 from sketchd.cli.arguments import AnswerOutput
 from sketchd.cli.query import query
+from sketchd.cli.replay import Output, replay
 from sketchd.errors import SketchdError, UsageError
 from sketchd.settings import DAY
 from tests.support.daemon import sketchd
@@ -96,3 +97,21 @@ async def test_mistakes_get_a_message_with_the_fix(capsys, run):
         query("events", url=f"{LOOPBACK}:{free_port()}")
     with pytest.raises(UsageError, match="--url: write"):
         query("events", url=f"http://{LOOPBACK}:port")
+
+
+def test_a_replay_is_asked_as_a_daemon_is_and_mistakes_are_found_before_it_reads(tmp_path, capsys):
+    config, file = tmp_path / "sketchd.yaml", tmp_path / "events.jsonl"
+    config.write_text(MONITORS + "streams: {events: {time: ts}}")
+    times = [1_700_000_000_000 - ago * DAY for ago in (2, 1, 1, 0, 0, 0)]
+    file.write_text("\n".join(json.dumps({"ts": time, "page": "/"}) for time in times))
+    replay(config, [str(file)], Output.CSV, monitor="events", start="-3d", step="1d", by="")
+    rows = [*csv.DictReader(io.StringIO(capsys.readouterr().out))]
+    assert [row["value"] for row in rows] == ["0", "1", "2", "3"]
+    assert rows[-1]["from"] == "2023-11-14T00:00:00+00:00"
+
+    file.write_text("not a record")
+    with pytest.raises(UsageError, match="give --monitor, with one of events, blocked"):
+        replay(config, [str(file)], start="-3d")
+    with pytest.raises(UsageError, match="--step: 'daily' is not a step"):
+        replay(config, [str(file)], monitor="events", start="-3d", step="daily")
+    assert "malformed" not in capsys.readouterr().err
