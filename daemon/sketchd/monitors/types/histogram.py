@@ -53,7 +53,7 @@ class HistogramSettings(GroupedSettings):
     field: FieldPath
     """The numeric field to count."""
     buckets: Annotated[
-        tuple[float, ...],
+        tuple[Annotated[float, Field(allow_inf_nan=True)], ...],
         Field(min_length=1, max_length=200),
         BeforeValidator(as_list, json_schema_input_type=float | list[float]),
         AfterValidator(_check_buckets),
