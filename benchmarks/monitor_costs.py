@@ -9,6 +9,7 @@ from benchmarks.shapes import beginning, row_parser
 BASE = "the four alone"
 _COPY = "forwarded"
 _USERS = {"type": "distinct", "field": "user_id"}
+_MILLISECONDS = [5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000]
 ADDED: dict[str, Settings] = {
     **{
         f"distinct, {algorithm}": _USERS | {"algorithm": algorithm}
@@ -22,6 +23,17 @@ ADDED: dict[str, Settings] = {
         )
     },
     "top": {"type": "top", "field": "user_id"},
+    "top, distinct": {"type": "top", "field": "url", "distinct": "user_id"},
+    "top, distinct, no heavy items": {"type": "top", "field": "user_id", "distinct": "url"},
+    "top, rising": {"type": "top", "field": "url", "rising_over": "1h"},
+    "histogram": {"type": "histogram", "field": "latency_ms", "buckets": _MILLISECONDS},
+    "funnel": {
+        "type": "funnel",
+        "field": "user_id",
+        "steps": {step: {"event": step} for step in ("view", "click", "purchase")},
+        "within": "30m",
+        "windows": ["1h"],
+    },
     "count, dgim": {"type": "count", "weight": "amount"},
     "count, morris": {"type": "count", "algorithm": "morris"},
     "bloom": {"type": "bloom", "field": "user_id", "keys": ["u0000001", "u0000002"]},

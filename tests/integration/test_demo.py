@@ -21,6 +21,9 @@ def test_the_demo_prints_its_page_and_bounds_that_hold_the_exact_answers():
     assert {"different users", "visits to /", "clicks from US", "latency p99, ms"} <= {
         question for question, *_ in rows
     }
+    asked = [question for question, *_ in rows]
+    assert {"funnel: viewed", "funnel: clicked", "funnel: bought"} <= {*asked}
+    assert any(question.startswith("trending: /") for question in asked)
     for question, *figures in rows:
         lower, upper, exact = (float(each.replace(",", "")) for each in figures)
         slack = 0.02 * exact if question == "different users" else 0  # its bounds are 99% sure

@@ -7,11 +7,12 @@ twice, an hour apart: as from one replica, and as from two.
 import math
 import re
 from collections import Counter
+from urllib.parse import urlsplit
 
 import pytest
 import yaml
 
-from sketchd.demo.shop import Shop
+from sketchd.demo.shop import HOT_PATH, Shop
 from sketchd.metrics.exposition import render
 from sketchd.settings import HOUR, MINUTE, SECOND
 from tests.support.deployment import ROOT
@@ -125,3 +126,27 @@ def test_the_recipes_answer_the_questions_that_they_ask(traffic, ask):
     assert answer("different users", 2) > 1.2
     assert answer("bought", 1) <= buyers / users == near(answer("bought", 0))
     assert answer("percentile", 0) == near(latencies[int(0.99 * len(latencies))])
+    assert answer("objective", 0) == near(sum(each <= 250 for each in latencies) / len(recent))
+    assert answer("objective", 1) == pytest.approx(latencies[int(0.9 * len(latencies))], rel=0.1)
+    assert answer("net change", 0) == pytest.approx(sum(revenue.values()))
+    assert answer("net change", 1) == max((each["ts"], each["amount"]) for each in purchases)[1]
+    assert answer("today", 0) == near(users)
+
+    def path(event):
+        return urlsplit(event["url"]).path
+
+    assert answer("trending", 0).keys() == {(HOT_PATH,)}
+    pages = Counter(user for user, _ in {(each["user_id"], path(each)) for each in recent})
+    [(user, count)] = pages.most_common(1)
+    assert answer("scanning", 0) == pytest.approx({(user,): count}, rel=0.06)
+    leaders = {(page,) for page, _ in Counter(map(path, recent)).most_common(10)}
+    assert {(HOT_PATH,), ("/",)} <= answer("noise", 0).keys() <= leaders
+
+    steps, taken = ["view", "click", "purchase"], Counter()
+    for event in events:
+        taken[event["user_id"]] += steps[taken[event["user_id"]] :][:1] == [event["event"]]
+    viewed, clicked, bought = (sum(each > step for each in taken.values()) for step in range(3))
+    funnel = answer("went on to buy", 0)
+    assert funnel["viewed",] == pytest.approx(viewed, rel=0.06)
+    assert funnel["clicked",] == pytest.approx(clicked, rel=0.12)
+    assert answer("went on to buy", 1) == pytest.approx(bought / viewed, rel=0.35)
