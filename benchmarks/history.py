@@ -130,12 +130,13 @@ def _timed(subject: Daemon, request: Callable[[], object]) -> tuple[float, float
     return 1000 * (time.perf_counter() - start), 1000 * (cpu_seconds(subject.process.pid) - used)
 
 
-def _questions(subject: Daemon, when: str) -> list[list[object]]:
+def _questions(subject: Daemon) -> list[list[object]]:
     rows: list[list[object]] = []
     for title, question in _QUESTIONS.items():
         times = [_timed(subject, lambda q=question: _ask(subject, q)) for _ in range(_ROUNDS)]
         wall, cpu = np.median(times, axis=0)
-        rows.append([f"{title}{when}, ms and ms of CPU", f"{wall:.0f}, {cpu:.0f}"])
+        rows.append([f"{title}, the first time after a start, ms", f"{times[0][0]:.0f}"])
+        rows.append([f"{title}, median ms and ms of CPU", f"{wall:.0f}, {cpu:.0f}"])
         answer = json.loads(_ask(subject, question))
         for each in (answer, *answer.get("steps", ())[1:-1]):
             assert len(each["series"]) == _GROUPS
@@ -161,16 +162,8 @@ def _scrapes(subject: Daemon, question: str | None) -> list[float]:
     return [statistics.median(times), float(np.percentile(times, 95))]
 
 
-def _settle(subject: Daemon, seconds: int) -> None:
-    """After a start, the daemon merges the hours of each recent day in the background."""
-    progress(f"waiting {seconds} s")
-    time.sleep(seconds)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--settle-seconds", type=int, default=70)
-    options = parser.parse_args()
+    argparse.ArgumentParser(description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as home:
         progress("making the history")
         checkpoints = _prepare(Path(home))
@@ -180,9 +173,7 @@ def main() -> None:
             Daemon(Path(home), broker.kafka, _YAML, checkpoint={"interval": "30s"}) as subject,
         ):
             subject.wait_until(subject.ready)
-            rows = _questions(subject, ", just after a start")
-            _settle(subject, options.settle_seconds)
-            rows += _questions(subject, "")
+            rows = _questions(subject)
             for title, question in {"nothing": None, **_QUESTIONS}.items():
                 median, high = _scrapes(subject, question)
                 figures = f"{median:.1f}, {high:.1f}"

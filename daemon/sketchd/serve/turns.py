@@ -16,7 +16,7 @@ MOST_SECONDS = 20
 """Of the state thread's time, for one question."""
 _MOST_UNDER_WAY = 8
 """Each holds a copy of a monitor's open panes, and its answer so far."""
-_SHORTEST_TURN, _LONGEST_TURN = 0.001, 0.025
+_SHORTEST_TURN, _LONGEST_TURN = 0.005, 0.025
 
 
 class Archive(Protocol):
@@ -64,7 +64,7 @@ class Turns:
                     await self._no_scrape.wait()
                     if not is_wanted():
                         raise ConnectionResetError
-                    turn = partial(_take_turn, work, time.perf_counter())
+                    turn = partial(self._take_turn, work, time.perf_counter())
                     result, took = await self._archive.on_state_thread(turn)
                 if result:
                     return result[0]
@@ -72,15 +72,15 @@ class Turns:
         fix = "take fewer steps, or a shorter range or window"
         raise Refusal("step", f"the limit is {MOST_SECONDS} seconds of work: {fix}")
 
-
-def _take_turn(work: Work[T], queued_at: float) -> tuple[list[T], float]:
-    """Behind long batches a turn is longer too, or a backlog would starve every question."""
-    start, used = time.perf_counter(), time.thread_time()
-    deadline = start + min(max((start - queued_at) / 4, _SHORTEST_TURN), _LONGEST_TURN)
-    try:
-        next(work)
-        while time.perf_counter() < deadline:
+    def _take_turn(self, work: Work[T], queued_at: float) -> tuple[list[T], float]:
+        """Behind long batches a turn is longer too, or a backlog would starve every question."""
+        start, used = time.perf_counter(), time.thread_time()
+        deadline = start + min(max((start - queued_at) / 4, _SHORTEST_TURN), _LONGEST_TURN)
+        try:
             next(work)
-    except StopIteration as end:
-        return [end.value], 0
-    return [], time.thread_time() - used
+            # The event loop sets this count, and the GIL makes it safe to read here.
+            while time.perf_counter() < deadline and not self._scrapes:
+                next(work)
+        except StopIteration as end:
+            return [end.value], 0
+        return [], time.thread_time() - used
