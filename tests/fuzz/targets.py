@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tests.fuzz import files, kafka, parsers, protobuf, records, stored
+from tests.fuzz import files, kafka, parsers, protobuf, questions, records, stored
 
 TARGETS = {
     "json": parsers.json_scanner,
@@ -25,6 +25,8 @@ TARGETS = {
     "schema-framing": records.schema_framing,
     "record-batches": kafka.record_batches,
     "fetch-responses": kafka.fetch_responses,
+    "parameters": questions.parameters,
+    "remote-read": questions.remote_read,
     "config": files.config,
     "text-files": files.text_files,
     "checkpoint": stored.checkpoint,

@@ -82,7 +82,7 @@ def _read(past: Past, window: Window, times: list[int], table: "_Table") -> Work
     wants_estimates = _wants(selector, monitor.FAMILIES)
     samples: list[Sample] = []
     previous = None
-    for time in times:
+    for done, time in enumerate(times, 1):
         span = _span(past, window, time)
         if span != previous:  # `yesterday` is the same all day
             samples, previous = [], span
@@ -91,7 +91,7 @@ def _read(past: Past, window: Window, times: list[int], table: "_Table") -> Work
             if window.length < FOREVER:
                 share = past.coverage_of(span)
                 samples.append(health.COVERAGE.sample(share, monitor=monitor.name, **labels))
-        table.add(time, samples)
+        table.add(time, samples, to_come=len(times) - done)
         yield
     return (yield from table.encoded())
 
@@ -110,11 +110,12 @@ class _Budget:
     def __init__(self) -> None:
         self.series = self.size = 0
 
-    def check(self) -> None:
+    def check(self, expected: int) -> None:
+        """Refuse at once what is ``expected`` to take too many more bytes."""
         fix = "add matchers, or take a longer step"
         if self.series > MOST_SERIES:
             raise Refusal("matchers", f"the limit is {MOST_SERIES:,} series: {fix}")
-        if self.size > MOST_BYTES:
+        if self.size + expected > MOST_BYTES:
             raise Refusal("step", f"the limit is {MOST_BYTES // 10**6} MB of samples: {fix}")
 
 
@@ -129,7 +130,7 @@ class _Table:
         """By a sample's name and labels, which of its three numbers go to which series."""
         self._live: set[tuple[str, ...]] = set()
 
-    def add(self, time: int, samples: Iterable[Sample]) -> None:
+    def add(self, time: int, samples: Iterable[Sample], to_come: int) -> None:
         before, after = messages.sample_frame(time)
         live, written = set(), 0
         for sample in samples:
@@ -146,8 +147,9 @@ class _Table:
             for _, column in self._columns[key]:
                 column += before + messages.STALE + after
         self._live = live
-        self._budget.size += written * len(before + messages.STALE + after)
-        self._budget.check()
+        size = written * len(before + messages.STALE + after)
+        self._budget.size += size
+        self._budget.check(size * to_come)
 
     def _new_columns(self, sample: Sample) -> Iterable[tuple[int, bytearray]]:
         for place, suffix in enumerate(_SUFFIXES if sample.bounds else ("",)):
