@@ -27,7 +27,9 @@ def _cautions(config: Config, monitors: Mapping[str, Monitor[Any]]) -> Iterator[
             stream = config.streams[source.stream]
             paired = [path for operand in source.operands for path in operand.paths]
             paired += monitor.settings.group_labels.values()
-            cautions = [*_of_where(source.where, stream), *_of_pairing(paired, stream)]
+            wheres = source.where, *getattr(monitor.settings, "steps", {}).values()
+            cautions = [each for where in wheres for each in _of_where(where, stream)]
+            cautions += _of_pairing(paired, stream)
             yield from ((f"monitors.{name}", each) for each in cautions)
 
 

@@ -117,7 +117,7 @@ def _coverage(monitor: Monitor[Any], view: MonitorView, read: Span) -> Iterator[
         elif window.in_records or window.length == FOREVER:
             continue
         else:
-            span = window.span(view.now, monitor.calendar)
+            span = monitor.needs(window.span(view.now, monitor.calendar))
             share = coverage(span, read) if view.can_answer(window.length, span) else 0
         yield health.COVERAGE.sample(share, monitor=monitor.name, window=window.label)
 

@@ -3,6 +3,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from structlog.testing import capture_logs
 
 from sketchd.errors import UsageError
 from sketchd.pipeline.footprint import footprint
@@ -168,3 +169,9 @@ def test_only_a_record_that_takes_a_step_needs_a_user_and_a_step_may_use_a_list(
 def test_mistakes_are_refused_with_the_fix(old, new, message):
     with pytest.raises(UsageError, match=message):
         plan_of(YAML.replace(old, new))
+
+
+def test_a_step_that_reads_like_a_condition_is_cautioned_against():
+    with capture_logs() as logs:
+        plan_of(YAML.replace("{event: paid}", "{amount: '>100'}"))
+    assert ["did you mean {gt: 100}" in each["event"] for each in logs] == [True]

@@ -207,3 +207,10 @@ def test_an_unlisted_item_can_be_asked_about_in_a_past_range(keys, expected):
 def test_keys_that_do_not_go_together_are_refused_with_the_fix(keys, message):
     with pytest.raises(UsageError, match=message):
         plan_of(f"monitors: {{m: {{type: top, field: page, {keys}}}}}")
+
+
+def test_the_coverage_of_a_rise_includes_its_baseline():
+    run = Run("clock: event\n" + TRENDING)
+    run.feed({"ts": run.now - n * MINUTE, "page": "a"} for n in range(14))
+    run.pipeline.shards[0].monitors["m"].trackers[0].since = run.now - 13 * MINUTE
+    assert run.value("sketchd_window_coverage_ratio") == pytest.approx(13 / 65, abs=0.001)

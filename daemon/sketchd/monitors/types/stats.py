@@ -31,6 +31,9 @@ MAX = Family("sketchd_max", "Greatest of the window's values.", _LABELS, bounded
 SUM = Family("sketchd_sum", "Sum of the window's values.", _LABELS, bounded=True)
 LAST = Family("sketchd_last", "The window's latest value, by event time.", _LABELS)
 
+_STORED_ROW_BYTES = 9 * 8 + 1
+"""Nine numbers, and a byte that says whether the row is held."""
+
 
 class StatsSettings(PaneSettings, BoundedSettings):
     """Gives the mean, variance, minimum, maximum, sum and latest value of a number."""
@@ -80,6 +83,10 @@ class Stats(PaneMonitor[StatsSettings, Welford]):
 
     def new_bank(self) -> StatsBank:
         return StatsBank()
+
+    @property
+    def most_stored_row_bytes(self) -> int:
+        return _STORED_ROW_BYTES
 
     def write(self, bank: Bank[Any], rows: Ints | None, feed: Feed) -> None:
         bank.update(rows, feed.values[0], feed.times)
