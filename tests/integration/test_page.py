@@ -133,6 +133,44 @@ async def test_behind_a_token_every_type_is_drawn_on_a_phone_in_light_and_dark()
         assert colours == ["rgb(244, 245, 248)", "rgb(14, 17, 23)"]
 
 
+QUESTIONS = """
+    streams:
+      events: {time: ts, where: {url: {ne: /ping}}}
+    monitors:
+      pages: {type: top, field: url, k: 2}
+      wide: {type: top, field: url, distinct: user, k: 1}
+      rising: {type: top, field: url, rising_over: 10m, k: 1}
+      money: {type: stats, field: amount}
+      sizes: {type: histogram, field: amount, buckets: [0, 10]}
+      checkout:
+        {type: funnel, field: user, within: 5m, steps: {view: {url: /a}, paid: {url: /c}}}
+"""
+
+
+async def test_rankings_sums_histograms_and_funnels_show_their_values():
+    visits = [(1, "/a", 5), (2, "/a", 20), (3, "/a", 5), (4, "/a", 5), (1, "/c", 3), (9, "/d", -8)]
+    run = Run(QUESTIONS).feed({"ts": NOW - 8 * MINUTE, "user": 7, "url": "/a"} for _ in range(2))
+    run.feed(
+        {"ts": NOW - MINUTE + n, "user": user, "url": url, "amount": amount}
+        for n, (user, url, amount) in enumerate(visits)
+    )
+    run.feed([{"url": "/ping"}])
+    bars = {
+        "pages": ["/aexact4", re.compile("/[cd]exact1")],
+        "wide": ["/aexact4"],
+        "rising": ["/aexact+3"],
+        "sizes": ["≤ 016.7%1", "≤ 1066.7%4", "> 1016.7%1"],
+        "checkout": ["viewexact4", "paid · 25%exact1"],
+    }
+    async with serving(Served(run)) as server, opened(server.url) as page:
+        for name, rows in bars.items():
+            await expect(card(page, name).locator(".rank")).to_have_text(rows)
+        await expect(page.locator(".tile").first).to_contain_text("9 in all, 1 filtered")
+        await expect(page.locator(".unsure")).to_have_text(bars["pages"][1:])
+        await expect(card(page, "pages")).to_contain_text("an unlisted item may have up to 1")
+        await expect(card(page, "money").locator(".row")).to_contain_text(["sum30", "last-8"])
+
+
 HISTORY = """
     timezone: Asia/Kolkata
     monitors:

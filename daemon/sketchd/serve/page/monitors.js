@@ -134,7 +134,7 @@ class Card {
     return [
       this.#few("div.ranks", ranked, (series) => rankRow(series, full, floor)),
       (marked || floor?.value > 0) && h("p.soft",
-        `An unlisted item has at most ${number(floor.value)}`, marked && ", so one may equal those marked ≈"),
+        marked && "≈ may not belong here: ", `${marked ? "an" : "An"} unlisted item may have up to ${number(floor.value)}`),
     ];
   }
 

@@ -42,11 +42,12 @@ function showHealth({ time, health }) {
     h("div.figure", h("strong", text), points && trend(points)), h("span.soft", note));
   const count = (name, noun) => `${named(name).length} ${noun}${named(name).length === 1 ? "" : "s"}`;
   const rates = pointsOfAll(named("records_total"));
+  const filtered = named("records_filtered_total").length ? `, ${total("records_filtered_total")} filtered` : "";
   const saved = named("checkpoint_last_success_timestamp_seconds")[0]?.value;
   const shards = named("view_shards").filter((series) => series.value);
   const reasons = unique(named("records_rejected_total").map((series) => series.labels.reason));
   refill(byId("health"),
-    tile("Records", perSecond(rates.at(-1)?.value), `${total("records_total")} in all`, rates),
+    tile("Records", perSecond(rates.at(-1)?.value), `${total("records_total")} in all${filtered}`, rates),
     tile("Lag", total("consumer_lag_records"), `in ${count("consumer_lag_records", "partition")}`,
       pointsOfAll(named("consumer_lag_records"))),
     tile("Rejected", reasons.length ? total("records_rejected_total") : "0",
