@@ -7,7 +7,7 @@ WORKDIR /source
 COPY pyproject.toml setup.py MANIFEST.in README.md ./
 COPY sketches sketches
 COPY daemon daemon
-RUN /opt/sketchd/bin/pip install --no-cache-dir '.[avro,protobuf,dashboard,demo]'
+RUN /opt/sketchd/bin/pip install --no-cache-dir '.[avro,protobuf,msk,dashboard,demo]'
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin sketchd \

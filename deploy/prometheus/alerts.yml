@@ -126,6 +126,15 @@ groups:
           summary: "{{ $value | humanize }} offsets of {{ $labels.topic }} were never read."
           description: Counts are short by those records. Lengthen the topic's retention.
 
+      - alert: SketchdOffsetsTruncated
+        expr: |
+          max by (namespace, job, topic) (sketchd_offsets_truncated_total)
+            - min by (namespace, job, topic) (min_over_time(sketchd_offsets_truncated_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Kafka lost {{ $value | humanize }} offsets of {{ $labels.topic }} that were counted."
+          description: Counts are higher than the topic holds. Look for an unclean election or a crash.
+
       - alert: SketchdGroupOverflow
         expr: max by (namespace, job, monitor) (sketchd_groups_overflowing) == 1
         for: 15m

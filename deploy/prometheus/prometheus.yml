@@ -10,3 +10,10 @@ scrape_configs:
   - job_name: sketchd
     static_configs:
       - targets: ["sketchd:9753"]
+
+# For questions about any range, such as a dashboard's. Only queries with sketchd="history" go here.
+# With several deployments, give each an entry, and add its job to required_matchers.
+remote_read:
+  - url: http://sketchd:9753/api/v1/read
+    read_recent: true
+    required_matchers: {sketchd: history}

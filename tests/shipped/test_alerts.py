@@ -67,6 +67,7 @@ CASES = {
         {REJECTED % "tombstone": "0+500x30", RECORDS: "0+1000x30"},
     ),
     "SketchdOffsetsLost": gauge(LOST, "0x9 _x10 40x10", "40x30"),
+    "SketchdOffsetsTruncated": gauge(LOST.replace("lost", "truncated"), "0x19 40x10", "40x30"),
     "SketchdGroupOverflow": gauge('sketchd_groups_overflowing{monitor="m"}', "1x30", "0x24 1x5"),
     "SketchdBloomSaturated": gauge('sketchd_bloom_fill_ratio{monitor="m"}', "0.9x30", "0.5x30"),
     "SketchdShardStale": (

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import kubernetes_validate
 import typer
+import yaml
 
 from sketchd.cli import app
 from sketchd.config.loader import load, parse
+from sketchd.dashboard.time_range import SETTING_UP
 from sketchd.errors import UsageError
 from sketchd.serve.server import HttpServer
 from sketchd.serve.settings import HttpSettings, split_address
@@ -87,6 +89,11 @@ def test_the_compose_services_find_each_other_and_their_files(monkeypatch):
     assert "1 rule files found" in promtool("check", "config", scraping)
     prometheus = document(scraping)
     assert prometheus["scrape_configs"][0]["static_configs"] == [{"targets": [f"sketchd:{port}"]}]
+    (reading,) = prometheus["remote_read"]
+    assert reading["url"].removeprefix(f"http://sketchd:{port}") in ROUTES
+    assert yaml.safe_load(SETTING_UP.split("```")[1].removeprefix("yaml")) == {
+        "remote_read": [reading]
+    }
 
     provisioning = Path("/etc/grafana/provisioning")
     (source,) = document(mounted(grafana, provisioning / "datasources/sketchd.yaml"))["datasources"]

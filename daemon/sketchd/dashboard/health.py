@@ -3,6 +3,7 @@
 from sketchd.dashboard import charts
 from sketchd.dashboard.charts import Panel, Query
 from sketchd.dashboard.queries import legend, most_by, rate, selector
+from sketchd.dashboard.time_range import SETTING_UP
 from sketchd.metrics import health
 from sketchd.metrics.series import Family
 
@@ -21,10 +22,18 @@ def figures() -> list[Panel]:
     ]
 
 
+def remote_read() -> Panel:
+    # Without a matcher of its own, an external label called monitor would filter the series.
+    probe = selector(health.COVERAGE.name, 'sketchd="history"', 'monitor=~".+"', 'window="1m"')
+    query = Query(f"group({probe}) or vector(0)")
+    return charts.verdict("Remote read", query, "no answer", "answers").description(SETTING_UP)
+
+
 def graphs() -> list[Panel]:
     lag = Query(f"sum by (topic) ({_each(health.LAG)})", legend(["topic"]))
+    filtered = _rates(health.FILTERED)._replace(legend=f"{legend(['stream'])}, of which filtered")
     return [
-        charts.lines("Records read", [_rates(health.RECORDS)], "cps"),
+        charts.lines("Records read", [_rates(health.RECORDS), filtered], "cps"),
         charts.lines("Lag, in records", [lag]),
         charts.lines(
             "Rejected and skipped", [_rates(health.REJECTED), _rates(health.SKIPPED)], "cps"
@@ -39,7 +48,7 @@ def shards() -> Panel:
 
 
 def monitor_list() -> Panel:
-    return charts.listing("Monitors", _each(health.MONITOR_INFO), ranked=False)
+    return charts.listing("Monitors", [Query(_each(health.MONITOR_INFO), "")])
 
 
 def _each(family: Family) -> str:

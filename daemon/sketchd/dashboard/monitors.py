@@ -1,12 +1,16 @@
 """A monitor's panels. They follow from its metric families, so a new type needs nothing here."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from sketchd.dashboard import charts
+from sketchd.dashboard import charts, rankings, time_range
 from sketchd.dashboard.charts import Band, Panel, Query
-from sketchd.dashboard.queries import Scope
+from sketchd.dashboard.queries import Scope, labelled, legend
+from sketchd.dashboard.subject import Subject, meaning
 from sketchd.metrics.series import Family
+from sketchd.monitors.types import histogram
+from sketchd.monitors.types.funnel import FUNNEL
+from sketchd.monitors.types.histogram import BUCKET
+from sketchd.monitors.types.top import TOP_FLOOR
 
 _BANDED_SERIES = 5
 _NOTABLE_RESULTS = {
@@ -19,42 +23,40 @@ _VERDICTS = {
     "sketchd_sequence_complete": ("incomplete", "complete"),
 }
 _SATURATED = {"sketchd_bloom_fill_ratio": 0.7}
-_UNITS = {"ratio": "percentunit", "seconds": "s", "total": "cps"}
-
-
-class Subject(NamedTuple):
-    """A monitor, as far as the dashboard knows it."""
-
-    name: str
-    scope: Scope
-    families: Sequence[Family]
-    ungrouped: Sequence[Family]
-    windows: Sequence[str] = ()
-    bounds: bool = True
+_QUANTILES = ("0.5", "0.9", "0.99")
+_WITHOUT_PANELS = (TOP_FLOOR, histogram.SUM)
+"""The floor marks a ranking's items. The sum falls with negative values, which rate() misreads."""
 
 
 def panels(subject: Subject) -> list[Panel]:
     if not subject.families:
         where = f"sketchd's status page, and at `/api/v1/monitors/{subject.name}`"
         return [charts.note(subject.name, f"This monitor has no series. See it on {where}.")]
-    return [
-        panel.description(family.help)
-        for family in subject.families
+    families = [each for each in rankings.as_one(subject.families) if each not in _WITHOUT_PANELS]
+    live = [
+        panel.description(rankings.described(family))
+        for family in families
         for panel in _family_panels(subject, family)
     ]
+    if subject.absence:
+        live = [panel.no_value(subject.absence) for panel in live]
+    return [*live, *time_range.panels(subject, families)]
 
 
 def _family_panels(subject: Subject, family: Family) -> Iterator[Panel]:
-    *words, last = family.name.split("_")[1:]
-    unit = _UNITS.get(last, "short")
-    what = " ".join(words if last in _UNITS else [*words, last])
+    what, unit = meaning(family)
     title, scope = f"{subject.name}: {what}", subject.scope
     if family in subject.ungrouped:
         query = Query(scope._replace(by=()).query(family), what)
         yield charts.figure(title, query, unit, _SATURATED.get(family.name))
     elif "item" in family.labels:
         for caption, window in _windows(subject, family, title):
-            yield _ranking(caption, window, family)
+            draw = rankings.bars if window.by == () else rankings.table
+            yield draw(caption, window, family, subject.bounds)
+    elif family is FUNNEL:
+        yield from _funnel(subject, title)
+    elif family is BUCKET:
+        yield from _histogram(subject)
     elif family.bounded and subject.bounds:
         for caption, window in _windows(subject, family, title):
             query = Query(window.query(family), window.legend(family, "estimate"))
@@ -66,7 +68,7 @@ def _family_panels(subject: Subject, family: Family) -> Iterator[Panel]:
         if family.name in _VERDICTS:
             yield charts.verdict(title, query, *_VERDICTS[family.name])
         else:
-            yield charts.lines(f"{title} a second" if last == "total" else title, [query], unit)
+            yield charts.lines(f"{title} a second" if unit == "cps" else title, [query], unit)
 
 
 def _windows(subject: Subject, family: Family, title: str) -> list[tuple[str, Scope]]:
@@ -87,11 +89,29 @@ def _bands(scope: Scope, family: Family) -> list[Band]:
     ]
 
 
-def _ranking(title: str, scope: Scope, family: Family) -> Panel:
-    expression = f"sort_desc({scope.query(family)})"
-    if scope.by == ():
-        return charts.bars(title, Query(expression, scope.legend(family, "")))
-    return charts.listing(title, expression, ranked=True)
+def _funnel(subject: Subject, title: str) -> Iterator[Panel]:
+    for caption, window in _windows(subject, FUNNEL, title):
+        if window.by == ():
+            steps = [Query(window.only("step", each).query(FUNNEL), each) for each in subject.steps]
+            yield charts.bars(caption, steps)
+        else:
+            yield rankings.table(caption, window, FUNNEL, subject.bounds)
+    # No step has more users than the first.
+    reached = subject.scope.query(FUNNEL)
+    share = f"{reached} / ignoring (step) group_left () max without (step) ({reached})"
+    query = Query(share, subject.scope.legend(FUNNEL, ""))
+    yield charts.lines(f"{subject.name}: conversion", [query], "percentunit")
+
+
+def _histogram(subject: Subject) -> Iterator[Panel]:
+    scope = subject.scope
+    yield charts.heat(f"{subject.name}: histogram", scope.of_all_groups(BUCKET))
+    names = "__auto" if scope.by is None else legend([*scope.by, "q"])
+    queries = [
+        Query(labelled(f"histogram_quantile({q}, {scope.query(BUCKET)})", "q", q), names)
+        for q in _QUANTILES
+    ]
+    yield charts.lines(f"{subject.name}: quantiles, interpolated within buckets", queries)
 
 
 def _share(title: str, scope: Scope, family: Family, result: str) -> Panel:

@@ -3,6 +3,7 @@
 Every replica serves the whole stream's values, so a query takes their maximum and never their sum.
 """
 
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,13 @@ from sketchd.metrics.series import Family
 
 
 def selector(name: str, *matchers: str) -> str:
-    return f"""{name}{{{", ".join(('job="$job"', *matchers))}}}"""
+    """``name`` may be a regular expression."""
+    inside = ", ".join(('job="$job"', *matchers))
+    return f"{name}{{{inside}}}" if name.isidentifier() else f'{{__name__=~"{name}", {inside}}}'
+
+
+def labelled(expression: str, label: str, value: str) -> str:
+    return f'label_replace({expression}, "{label}", "{value}", "", "")'
 
 
 def rate(series: str) -> str:
@@ -34,7 +41,15 @@ class Scope(NamedTuple):
     fixed: tuple[str, ...] = ("monitor",)
 
     def only(self, label: str, value: str) -> "Scope":
-        return Scope((*self.matchers, f'{label}="{value}"'), self.by, (*self.fixed, label))
+        return Scope(
+            (*self.matchers, f"{label}={json.dumps(value, ensure_ascii=False)}"),
+            self.by,
+            (*self.fixed, label),
+        )
+
+    def in_time_range(self) -> "Scope":
+        """Through remote read, for one window that is as long as the dashboard's range."""
+        return self.only("sketchd", "history").only("window", "${__range_s}s")
 
     def labels(self, family: Family) -> list[str]:
         """The known labels that tell the series apart."""
@@ -50,6 +65,12 @@ class Scope(NamedTuple):
         if self.by is None:
             return f"max without (job, instance, {', '.join(self.fixed)}) ({series})"
         return most_by(self.labels(family), series)
+
+    def of_all_groups(self, family: Family) -> str:
+        """A counter's rates, summed within each replica and never across them."""
+        labels = [each for each in family.labels if each not in self.fixed]
+        series = rate(selector(family.name, *self.matchers))
+        return most_by(labels, f"sum by ({', '.join(('instance', *labels))}) ({series})")
 
     def leaders(self, family: Family, count: int) -> str:
         """The series that are greatest at the end of the graph, and so the same all along it."""
