@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 COVERAGE, LAG = "sketchd_window_coverage_ratio", "sketchd_consumer_lag_records"
 
 
-def test_records_behind_an_open_transaction_show_in_lag_coverage_and_the_log(kafka, tmp_path):
+def test_an_open_transaction_shows_in_lag_coverage_bounds_and_the_log(kafka, tmp_path):
     topic = kafka.create_topic(partitions=2)
     producer = kafka.producer({"transactional.id": uuid.uuid4().hex})
     producer.init_transactions(60)
@@ -29,6 +29,8 @@ def test_records_behind_an_open_transaction_show_in_lag_coverage_and_the_log(kaf
         found = daemon.wait_for(lambda found: found.value(COVERAGE, monitor="events") < 1)
         assert found.by("partition", LAG) == {"0": 0, "1": 5001}
         assert (found.total("sketchd_records_total"), found.value("sketchd_kafka_up")) == (0, 1)
+        window = found.estimate("sketchd_window_events", monitor="events")
+        assert (window.lower, window.upper) == (0, 5001)
 
         producer.abort_transaction(60)
         assert_counted(daemon, range(5000))
