@@ -92,8 +92,10 @@ cdef class Cells:
         """The most weight in cell 0 of a group that has no cell."""
         if self.outsiders is None:
             return 0
-        if roster.in_other_until[roster.index.get(key)] < self.cells[0].oldest:
-            return 0
+        # A merge that was made after the roster may have folded one of its groups.
+        if self.outsiders.index.get(key) == 0:
+            if roster.in_other_until[roster.index.get(key)] < self.cells[0].oldest:
+                return 0
         return self.outsiders.most_of(key)
 
     cdef Outsider *outsider(self, uint64_t key, Roster roster) except NULL:
