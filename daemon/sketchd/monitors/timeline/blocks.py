@@ -1,4 +1,4 @@
-"""Days, and recent parts of days, each kept as one pane to spare long ranges most of their work.
+"""Seasons, days and recent parts of days, each kept as one pane to spare long ranges their work.
 
 They can be made again, and are not stored.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Generator, Sequence
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from sketchd.monitors.groups import Groups
@@ -18,9 +19,16 @@ from sketchd.settings import DAY, HOUR, MINUTE
 from sketchd.sketch_internals import Bank
 
 PANES_WORTH_A_BLOCK = 4
+_SEASON = 64 * DAY
 _WIDTHS = (DAY, 6 * HOUR, HOUR, 15 * MINUTE, 5 * MINUTE)
 _MOST_PARTS = 16
 """Of days. That is enough for all of today, and those least lately used make room."""
+
+
+class _Kind(Enum):
+    PART = auto()
+    DAY = auto()
+    SEASON = auto()
 
 
 class _Block(NamedTuple):
@@ -29,42 +37,69 @@ class _Block(NamedTuple):
 
 
 def most_blocks(layout: Layout) -> int:
-    return most_days(layout) + _MOST_PARTS if layout.reach > 2 * DAY else 0
+    return sum(_room(layout, kind) for kind in _Kind) if layout.reach > 2 * DAY else 0
 
 
 def most_days(layout: Layout) -> int:
-    hourly = max((level.reach for level in layout.levels if level.width < DAY), default=0)
-    return hourly // DAY + 2
+    return _hourly_reach(layout) // DAY + 2
+
+
+def _hourly_reach(layout: Layout) -> int:
+    return max((level.reach for level in layout.levels if level.width < DAY), default=0)
+
+
+def _room(layout: Layout, kind: _Kind) -> int:
+    if kind is _Kind.DAY:
+        return most_days(layout)
+    return _MOST_PARTS if kind is _Kind.PART else layout.reach // _SEASON
 
 
 def divide(
     panes: Sequence[Pane], span: Span, newest: int, layout: Layout
 ) -> tuple[dict[Span, list[Pane]], list[Pane]]:
     """The closed panes of the widest blocks that lie in a span and have ended, and the others."""
+    if not most_blocks(layout):
+        return {}, [*panes]
     blocks: dict[Span, list[Pane]] = {}
-    narrow = [p for p in panes if p.closed and p.extent.newest - p.extent.oldest < DAY // 2]
-    for width in _WIDTHS if most_blocks(layout) else ():
+    left = [pane for pane in panes if pane.closed]
+    if _room(layout, _Kind.SEASON):
+        settled = min(span.end, newest - _hourly_reach(layout) - DAY)
+        left = _take(blocks, left, _SEASON, Span(span.start, settled), layout)
+    left = [pane for pane in left if pane.extent.newest - pane.extent.oldest < DAY // 2]
+    for width in _WIDTHS:
         start = span.start if width == DAY else max(span.start, newest - DAY)
-        narrow = [pane for pane in narrow if pane.extent.oldest >= start]
-        if len(narrow) < PANES_WORTH_A_BLOCK:
-            break
-        times = [pane.extent.oldest for pane in narrow]
-        edges = edges_around(layout.calendar, width, min(times), max(times))
-        found: dict[Span, list[Pane]] = {}
-        left: list[Pane] = []
-        for pane in narrow:
-            place = bisect(edges, pane.extent.oldest)
-            block = Span(edges[place - 1], edges[place])
-            fits = start <= block.start and pane.extent.newest < block.end <= min(span.end, newest)
-            (found.setdefault(block, []) if fits else left).append(pane)
-        blocks |= {key: own for key, own in found.items() if len(own) >= PANES_WORTH_A_BLOCK}
-        narrow = left
+        left = _take(blocks, left, width, Span(start, min(span.end, newest)), layout)
     taken = {pane for own in blocks.values() for pane in own}
     return blocks, [pane for pane in panes if pane not in taken]
 
 
+def _take(
+    blocks: dict[Span, list[Pane]], panes: list[Pane], width: int, span: Span, layout: Layout
+) -> list[Pane]:
+    """Add the blocks of one width. Returns the panes that a narrower one may take."""
+    panes = [pane for pane in panes if pane.extent.oldest >= span.start]
+    if len(panes) < PANES_WORTH_A_BLOCK:
+        return []
+    times = [pane.extent.oldest for pane in panes]
+    edges = edges_around(layout.calendar, width, min(times), max(times))
+    found: dict[Span, list[Pane]] = {}
+    left: list[Pane] = []
+    for pane in panes:
+        place = bisect(edges, pane.extent.oldest)
+        start, end = edges[place - 1 : place + 1]
+        fits = span.start <= start and pane.extent.newest < end <= span.end
+        (found.setdefault(Span(start, end), []) if fits else left).append(pane)
+    blocks |= {block: own for block, own in found.items() if len(own) >= PANES_WORTH_A_BLOCK}
+    return left
+
+
+def _kind(block: Span) -> _Kind:
+    length = block.end - block.start
+    return _Kind.PART if length < DAY // 2 else _Kind.DAY if length < 2 * DAY else _Kind.SEASON
+
+
 def is_day(block: Span) -> bool:
-    return block.end - block.start > DAY // 2
+    return _kind(block) is _Kind.DAY
 
 
 class Blocks:
@@ -92,9 +127,10 @@ class Blocks:
             yield nothing
         self._kept.pop(block, None)
         self._kept[block] = _Block({pane.version for pane in panes}, Pane(content).close())
-        alike = [each for each in self._kept if is_day(each) == is_day(block)]
-        if len(alike) > (most_days(layout) if is_day(block) else _MOST_PARTS):
-            del self._kept[min(alike) if is_day(block) else alike[0]]
+        kind = _kind(block)
+        alike = [each for each in self._kept if _kind(each) is kind]
+        if len(alike) > _room(layout, kind):
+            del self._kept[alike[0] if kind is _Kind.PART else min(alike)]
         yield content
 
     @property
