@@ -6,7 +6,7 @@ places in segments, and a store keeps each segment for as long as one of its che
 
 import secrets
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Annotated, NamedTuple
 
 import msgspec
@@ -17,6 +17,8 @@ from sketchd.monitors.timeline.pane import Blob
 _WORTH_A_SEGMENT = 128 << 10
 """With less than this to keep, a checkpoint holds it all."""
 _LEAST_BYTES = 16 << 10
+_FULL_BYTES = 32 << 20
+"""A segment ends once it has this much, as reading one holds it twice over."""
 _MANY = 48
 _MERGED_AT_ONCE = 16
 
@@ -51,14 +53,14 @@ class Segments:
         kept = self._worth_keeping(lasting)
         places = {blob: blob.place for blob in lasting if blob.place and blob.place.segment in kept}
         moving = [blob for blob in lasting if blob not in places]
-        size = sum(len(blob.data) for blob in moving)
-        if size >= (_LEAST_BYTES if places else _WORTH_A_SEGMENT):
-            number, start = secrets.randbits(63), 0
-            self.new[number] = [blob.data for blob in moving]
-            for blob in moving:
-                length = len(blob.data)
-                places[blob] = blob.place = Place(number, size, start, length, crc32c(blob.data))
-                start += length
+        if sum(len(blob.data) for blob in moving) >= (_LEAST_BYTES if places else _WORTH_A_SEGMENT):
+            for run, size in _runs(moving):
+                number, start = secrets.randbits(63), 0
+                self.new[number] = [blob.data for blob in run]
+                for blob in run:
+                    length = len(blob.data)
+                    blob.place = Place(number, size, start, length, crc32c(blob.data))
+                    places[blob], start = blob.place, start + length
         self.used = kept | self.new.keys()
         return [places.get(blob) for blob in blobs]
 
@@ -69,4 +71,15 @@ class Segments:
             if blob.place and blob.place.segment in self._held:
                 live[blob.place.segment, blob.place.segment_bytes] += blob.place.length
         full = sorted((size, each) for (each, size), used in live.items() if 2 * used >= size)
-        return {number for _, number in full[_MERGED_AT_ONCE if len(full) > _MANY else 0 :]}
+        small = sum(2 * size < _FULL_BYTES for size, _ in full)
+        return {number for _, number in full[_MERGED_AT_ONCE if small > _MANY else 0 :]}
+
+
+def _runs(blobs: Sequence[Blob]) -> Iterator[tuple[Sequence[Blob], int]]:
+    """The blobs of each segment, and their size."""
+    first = size = 0
+    for end, blob in enumerate(blobs, 1):
+        size += len(blob.data)
+        if size >= _FULL_BYTES or end == len(blobs):
+            yield blobs[first:end], size
+            first, size = end, 0

@@ -70,6 +70,18 @@ def test_segments_stay_few_and_each_byte_is_written_a_few_times():
     assert 399 * 20_000 <= written < 3 * 400 * 20_000
 
 
+async def test_a_large_state_is_cut_into_segments_that_are_not_rewritten(store, monkeypatch):
+    monkeypatch.setattr("sketchd.checkpoints.segments._FULL_BYTES", 15_000)
+    monkeypatch.setattr("sketchd.checkpoints.segments._MANY", 4)
+    await store.save(run := History(days=20))
+    first = store.segments()
+    assert len(first) >= 9 and all(file.stat().st_size < 30_000 for file in first)
+    for _ in range(2):
+        await store.save(run)
+    assert first <= store.segments()
+    assert panes(await store.load(run)) == panes(run.shard)
+
+
 @pytest.mark.parametrize("harm", [flip, os.unlink, lambda file: file.write_bytes(b"")])
 async def test_a_bad_segment_costs_the_checkpoints_that_need_it_and_no_file(store, harm):
     await store.save(run := History(days=20))
