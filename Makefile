@@ -25,8 +25,8 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-# The others: make bench BENCH=ordinary, history, memory, monitor_costs, shapes, scrapes, soak or scaling.
-# ARGS=--help says more.
+# The others: make bench BENCH=ordinary, history, memory, full_groups, monitor_costs, shapes, scrapes,
+# soak or scaling. ARGS=--help says more.
 BENCH ?= race
 bench: install
 	$(BIN)/python -m benchmarks.$(BENCH) $(ARGS)
