@@ -13,7 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -39,6 +39,7 @@ _BUCKET = np.dtype([("first", "<i8"), ("last", "<i8"), ("weight", "<f8")])
 _BUCKETS_TO_A_PANE = 16
 _SLIDING_SAMPLE = 27
 _DEFAULTS = {"panes": 12, "max_groups": 100}
+_Time = Annotated[int, msgspec.Meta(ge=NEVER, le=FOREVER)]
 
 
 class Header(msgspec.Struct):
@@ -62,8 +63,8 @@ class _Group(msgspec.Struct, array_like=True):
     key: int
     labels: tuple[str, ...]
     counters: dict[str, int | float]
-    newest: int
-    in_other_until: int
+    newest: _Time
+    in_other_until: _Time
     timeline: bytes | None
 
 
