@@ -50,7 +50,8 @@ def conform(shard: Shard, plan: Plan, wall: int) -> None:
     _conform_streams(shard, plan, wall)
     kept, retired = {}, [each for each in shard.set_aside if each.until is None]
     for name, state in shard.monitors.items():
-        if name in plan.installed and plan.installed[name].fingerprint == state.fingerprint:
+        wanted = plan.installed.get(name)
+        if wanted and wanted.fingerprint == state.fingerprint and not _unconverted(shard, wanted):
             kept[name] = state
         else:
             retired.append(stored_state.save(name, state))
@@ -95,6 +96,15 @@ def _conform_streams(shard: Shard, plan: Plan, wall: int) -> None:
     shard.streams_set_aside = known
 
 
+def _unconverted(shard: Shard, wanted: Installed) -> list[Saved]:
+    """A monitor's state of format 1 that an edit made with the upgrade hid, and an undo reveals."""
+    return [
+        each
+        for each in shard.set_aside
+        if each.format == 1 and each.name == wanted.monitor.name and fits(each, wanted)
+    ]
+
+
 def _successor(
     shard: Shard,
     wanted: Installed,
@@ -105,7 +115,7 @@ def _successor(
     """The state for a monitor that has none under its name."""
     monitor = wanted.monitor
     fitting = [each for each in saved if fits(each, wanted)]
-    own = [each for each in fitting if each.name == monitor.name]
+    own = _unconverted(shard, wanted) or [each for each in fitting if each.name == monitor.name]
     renamed = [each for each in fitting if each.until is None and each not in taken]
     twins = [each for each in kept.values() if each.fingerprint == wanted.fingerprint]
     if own or renamed or (fitting and not twins and shares_state(monitor)):

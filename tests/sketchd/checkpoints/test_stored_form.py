@@ -54,6 +54,28 @@ def test_a_checkpoint_of_any_release_opens_whole(case):
             assert found[series] == pytest.approx(expected), series
 
 
+@pytest.mark.parametrize("stopped", [False, True])
+def test_an_undo_brings_back_a_state_that_an_edit_made_with_the_upgrade_hid(stopped):
+    case = golden.DIRECTORY / "v1-catalogue"
+    released = (case / "sketchd.yaml").read_text()
+    edited = released.replace("windows: [1m, all], panes: 3,", "windows: [1m, all], panes: 5,", 1)
+
+    def upgraded(yaml):
+        run, checkpoint = Run(yaml), Checkpoint((case / "checkpoint.bin").read_bytes())
+        run.pipeline.adopt(checkpoint.restore(run.pipeline.plan.installed))
+        return run
+
+    def leaders(run):
+        return [(each.labels, each.value) for each in run.samples("sketchd_top", monitor="top")]
+
+    run = upgraded(edited).restart()
+    assert not leaders(run)
+    whole = leaders(upgraded(released))
+    assert whole
+    assert leaders(run.edit(released, stopped)) == whole
+    assert leaders(run.edit(edited, stopped).restart()) == whole
+
+
 def test_this_format_version_has_golden_files_with_every_monitor_type():
     current = [case for case in GOLDEN if case.name.startswith(f"v{VERSION}-")]
     plans = [Run((case / "sketchd.yaml").read_text()).pipeline.plan for case in current]
