@@ -146,17 +146,21 @@ def test_an_edit_made_while_stopped_backfills_only_what_it_touches(kafka, tmp_pa
     topic = kafka.create_topic(partitions=2)
     traffic = Traffic(kafka, topic)
     traffic.send(5000)
+    before = len(traffic.events)
     unlike = LATE_TWINS.replace("event: click", "event: view").split("\n", 1)[1]
     with Daemon(tmp_path, kafka, shop(topic, CORE_MONITORS + unlike)) as daemon:
         daemon.wait_for_records(traffic.sent)
         daemon.stop()
         traffic.send(2000)
-        daemon.write(shop(topic, CORE_MONITORS + LATE_TWINS))
+        new = "  everything: {type: count, windows: [1h]}\n"
+        daemon.write(shop(topic, CORE_MONITORS + LATE_TWINS + new))
         metrics = daemon.start().wait_for_records(traffic.sent)
-    assert daemon.events("restored")[0]["starting_afresh"] == ["late_clicks", "late_users"]
+    # A monitor that means the same as another starts with a copy of its past.
+    assert daemon.events("restored")[0]["starting_afresh"] == ["everything"]
+    assert metrics.total("sketchd_window_events", monitor="everything") == len(traffic.events)
     traffic.check(metrics)
     assert_twins_agree(metrics, "sketchd_window_events")
     # The counter goes on under its name: views up to the edit, and clicks after it.
     kinds = [event["event"] for event in traffic.events]
-    counted = kinds[:5000].count("view") + kinds[5000:].count("click")
+    counted = kinds[:before].count("view") + kinds[before:].count("click")
     assert metrics.total("sketchd_events_total", monitor="late_clicks") == counted
