@@ -112,6 +112,9 @@ class Kafka:
             broker.launch()
         for broker in self.brokers:
             broker.start()
+        if uses_zookeeper(self._version):
+            # It answers before it has a controller, and a client told of none does not ask again.
+            _retry(lambda: self.admin.list_topics(timeout=5).controller_id > 0)
 
     def kill(self):
         self._admin = None
