@@ -1,7 +1,6 @@
 """Batch hashing."""
 
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 import numpy as np
 
@@ -13,36 +12,13 @@ cdef extern from "xxh64_wide.h" nogil:
                                       const int64_t *ends, size_t count, uint64_t seed,
                                       uint64_t *out)
 
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void *address)
+cdef extern from "xxh64_by_length.h" nogil:
+    enum: RUN "SS_RUN"
+    void hash_by_length "ss_xxh64_by_length" (const uint8_t *data, const int64_t *starts,
+                                              const int64_t *ends, size_t count, uint64_t seed,
+                                              uint64_t *out)
 
 cdef bint WIDE = has_wide() and allows("avx512")
-
-cdef enum:
-    RUN = 1024
-    LENGTHS = 128
-
-
-cdef void hash_by_length(const uint8_t *data, const int64_t *starts, const int64_t *ends,
-                         size_t count, uint64_t seed, uint64_t *out) noexcept nogil:
-    """Hash up to RUN items, those of one length together, so that the branches are predicted.
-
-    AVX2 has no 64-bit multiply, and four items at once are no faster than this.
-    """
-    cdef uint16_t newest[LENGTHS]  # each length's chain of items; a link is 1 + a position
-    cdef uint16_t earlier[RUN]
-    cdef size_t i, length
-    memset(newest, 0, sizeof(newest))
-    for i in range(count):
-        prefetch(data + starts[i])
-        prefetch(data + ends[i])
-        length = (ends[i] - starts[i]) & (LENGTHS - 1)
-        earlier[i], newest[length] = newest[length], i + 1
-    for length in range(LENGTHS):
-        i = newest[length]
-        while i:
-            out[i - 1] = hash_bytes(data + starts[i - 1], ends[i - 1] - starts[i - 1], seed)
-            i = earlier[i - 1]
 
 
 def xxh64(const uint8_t[::1] data, const int64_t[::1] starts, const int64_t[::1] ends,

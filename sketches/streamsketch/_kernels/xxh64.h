@@ -24,6 +24,7 @@ static inline uint64_t ss_round(uint64_t lane, uint64_t word) {
     return ss_rotl(lane + word * SS_P2, 31) * SS_P1;
 }
 
+__attribute__((always_inline))
 static inline uint64_t ss_xxh64(const uint8_t *at, size_t length, uint64_t seed) {
     size_t left = length;
     uint64_t hash = seed + SS_P5;
