@@ -36,7 +36,9 @@ class StateThread:
         job, outcome = self._waiting.popleft()
         if outcome.set_running_or_notify_cancel():
             try:
-                outcome.set_result(job())
+                result = job()
+                del job  # before its caller wakes, which can then reuse a batch's buffer
+                outcome.set_result(result)
             except BaseException as error:
                 outcome.set_exception(error)
                 del outcome  # or a cycle through the traceback would keep the job's batch alive

@@ -2,7 +2,9 @@ import asyncio
 import gc
 import threading
 import weakref
+from concurrent.futures import Future
 from contextlib import asynccontextmanager, closing, suppress
+from functools import partial
 
 import pytest
 
@@ -56,6 +58,16 @@ async def test_an_error_reaches_the_caller_and_later_jobs_still_run(worker):
     with pytest.raises(ValueError, match="invalid literal"):
         await worker.call(int, "x")
     assert await worker.call(int, "7") == 7
+
+
+def test_a_job_lets_go_of_its_arguments_before_its_caller_is_told(worker):
+    batch, outcome, left = set(), Future(), []
+    remains = weakref.ref(batch)
+    outcome.add_done_callback(lambda _: left.append(remains()))
+    worker._waiting.append((partial(len, batch), outcome))
+    del batch
+    worker._run_first()
+    assert left == [None]
 
 
 async def test_a_failed_job_lets_go_of_its_arguments_without_the_garbage_collector(worker):
