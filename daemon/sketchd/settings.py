@@ -33,7 +33,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
-        use_attribute_docstrings=True,
+        defer_build=True,
         hide_input_in_errors=True,
         allow_inf_nan=False,
     )

@@ -1,9 +1,13 @@
 """The configuration's JSON Schema, which describes the YAML as it is written."""
 
+import ast
+import inspect
+from itertools import pairwise
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
-from pydantic_core.core_schema import WithDefaultSchema
+from pydantic_core.core_schema import ModelSchema, WithDefaultSchema
 
 from sketchd.config.model import Config
 from sketchd.monitors.settings import Window
@@ -29,8 +33,29 @@ class _AsWritten(GenerateJsonSchema):
             setting.pop("default", None)
         return setting
 
+    def model_schema(self, schema: ModelSchema) -> JsonSchemaValue:
+        section, model = super().model_schema(schema), schema["cls"]
+        for name, docstring in _docstrings(model).items():
+            if (field := model.model_fields.get(name)) and docstring:
+                section["properties"][field.alias or name]["description"] = docstring
+        return section
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+
+def _docstrings(model: type[BaseModel]) -> dict[str, str | None]:
+    """Of its attributes. Pydantic could read them, but would at every start of the program."""
+    found = {}
+    for base in reversed(model.__mro__):
+        # The class that a generic one becomes has no source of its own.
+        if base.__module__.startswith("sketchd.") and "[" not in base.__name__:
+            (definition,) = ast.parse(inspect.getsource(base)).body
+            for key, after in pairwise([*definition.body, None]):
+                if isinstance(key, ast.AnnAssign):
+                    has_one = isinstance(after, ast.Expr)
+                    found[key.target.id] = inspect.cleandoc(after.value.value) if has_one else None
+    return found
 
 
 def settings() -> Schema:
