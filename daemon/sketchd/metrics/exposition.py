@@ -7,8 +7,9 @@ it writes only the metrics of the process.
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import compress
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+import msgspec
 
 from sketchd.metrics.series import Family, Sample
 from sketchd.metrics.snapshot import Snapshot
@@ -27,11 +28,16 @@ def render(snapshot: Snapshot, process: bool = False) -> bytes:
     pairs = _Pairs()
     blocks = (block for family, each in families.items() for block in _blocks(family, each, pairs))
     text = "".join(blocks).encode()
-    if process:
-        registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
-        text += generate_latest(registry)
-    return text
+    return text + _process_metrics() if process else text
+
+
+def _process_metrics() -> bytes:
+    # Imported here, so that `replay` starts without it.
+    from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
 
 
 class _Pairs(dict[tuple[str, str], str]):
@@ -49,28 +55,33 @@ class _Pairs(dict[tuple[str, str], str]):
 def _blocks(family: Family, samples: list[Sample], pairs: _Pairs) -> Iterator[str]:
     written = pairs.__getitem__
     series = [
-        (f"{{{','.join(map(written, each.labels.items()))}}}" if each.labels else "", each)
+        f"{{{','.join(map(written, each.labels.items()))}}}" if each.labels else ""
         for each in samples
     ]
     if family.kind == "histogram":
-        series = [(each.family.name.removeprefix(family.name) + at, each) for at, each in series]
-    values = ((labels, sample.value) for labels, sample in series)
+        endings = (each.family.name.removeprefix(family.name) for each in samples)
+        series = [*map(str.__add__, endings, series)]
     # promtool takes a typed name that ends like this for a stray part of a histogram.
     kind = "untyped" if family.name.endswith("_sum") else family.kind
-    yield _block(family.name, family.help, kind, values)
-    bounded = [(labels, sample.bounds) for labels, sample in series if sample.bounds]
-    if family.bounded and bounded:
-        for place, side in enumerate(("lower", "upper")):
-            values = ((labels, bounds[place]) for labels, bounds in bounded)
+    yield _block(family.name, family.help, kind, series, [each.value for each in samples])
+    bounds = [each.bounds for each in samples]
+    if family.bounded and any(bounds):
+        series = [*compress(series, bounds)]
+        sides = zip(*filter(None, bounds), strict=True)
+        for side, values in zip(("lower", "upper"), sides, strict=True):
             meaning = f"The {side} bound of {family.name}."
-            yield _block(f"{family.name}_{side}", meaning, family.kind, values)
+            yield _block(f"{family.name}_{side}", meaning, family.kind, series, values)
 
 
-def _block(name: str, meaning: str, kind: str, values: Iterable[tuple[str, float]]) -> str:
-    lines = [f"{name}{labels} {_number(value)}\n" for labels, value in values]
+def _block(name: str, meaning: str, kind: str, series: list[str], values: Iterable[float]) -> str:
+    lines = [f"{name}{at} {number}\n" for at, number in zip(series, _numbers(values), strict=True)]
     return f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n{''.join(lines)}"
 
 
-def _number(value: float) -> str:
-    text = repr(float(value)).removesuffix(".0")
-    return _NOT_FINITE.get(text, text)
+def _numbers(values: Iterable[float]) -> list[str]:
+    """The shortest texts that read back the same. msgspec writes them far sooner than repr."""
+    numbers = [*map(float, values)]
+    texts = f"{msgspec.json.encode(numbers).decode()[1:-1]},".replace(".0,", ",").split(",")[:-1]
+    if "null" in texts:
+        return [_NOT_FINITE.get(str(each), text) for each, text in zip(numbers, texts, strict=True)]
+    return texts
