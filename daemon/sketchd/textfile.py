@@ -36,7 +36,8 @@ LONGEST_LINE = 32 << 20
 LONGEST_KEY = 64 << 10
 
 _BLOCK = 1 << 20
-_BLOCKS_IN_A_BATCH = 4
+_BLOCKS_IN_A_BATCH = 16
+_ROWS_IN_A_BATCH = 1 << 17
 _NOT_UTF8 = "the text is not UTF-8, and may be in a legacy code page: save the file as UTF-8"
 _SPREAD_JSON = re.compile(rb"\s*(?:(?:[{[]|\[ ?\{|\[ ?\{.*,)[ \r]*\n|[{[].*[,{[][ \r]*\n[ \t])")
 """A first line that the second goes on from."""
@@ -126,8 +127,9 @@ def _records(stream: io.RawIOBase, cut: _Lines | _JsonValues) -> Iterator[Items]
             size += got
         data[size:] = 10  # which also ends a last line that has no end
         starts, ends, used = cut(data, size + (not got))
-        if len(starts):
-            yield Items._trusted(data, starts, np.minimum(ends, starts + LONGEST_LINE))
+        for first in range(0, len(starts), _ROWS_IN_A_BATCH):
+            own_starts, own_ends = (each[first:][:_ROWS_IN_A_BATCH] for each in (starts, ends))
+            yield Items._trusted(data, own_starts, np.minimum(own_ends, own_starts + LONGEST_LINE))
         if len(rest := data[used:size]) > LONGEST_LINE and got:
             rest = rest[:LONGEST_LINE]
     if rest.tobytes().strip():  # JSON that is never closed
