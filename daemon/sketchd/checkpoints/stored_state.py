@@ -91,7 +91,7 @@ def _panes(timeline: Timeline | None) -> Iterator[Pane]:
 
 def packing(state: MonitorState) -> Iterator[Blob]:
     """Do the slow part of ``save``, a pane at a time."""
-    return (pane.blob for pane in _panes(state.timeline) if not pane.closed)
+    return (pane.blob for pane in _panes(state.timeline) if not pane.is_compressed)
 
 
 def save(name: str, state: MonitorState) -> Saved:

@@ -11,7 +11,7 @@ from sketchd.monitors.timeline.blocks import most_blocks
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import MERGED_BYTES, PIECES
 from sketchd.monitors.timeline.pane import PANE_OVERHEAD
-from sketchd.monitors.timeline.pane_set import OPEN_BYTES, late_bytes, untidy_panes
+from sketchd.monitors.timeline.pane_set import OPEN_BYTES, late_bytes, untidy_panes, waiting_bytes
 
 _GROUP = 400
 """Bytes of arrays, index entries and Python objects for a group, besides its labels."""
@@ -58,7 +58,7 @@ def max_state_bytes(monitor: Monitor[Any]) -> int:
         total += sum(_open_bytes(each, pane) for each in layouts)
         total += min(
             PIECES * monitor.SPANS * len(monitor.time_windows) * pane,
-            len(layouts) * (MERGED_BYTES + pane),
+            len(layouts) * (MERGED_BYTES + 2 * pane),
         )
         total += max_stored_bytes(monitor) + _closed_bytes(monitor) * most_blocks(layouts[-1])
     return int(total)
@@ -86,4 +86,4 @@ def _open_bytes(layout: Layout, pane: int) -> int:
     count = layout.levels[0].reach // layout.finest + 1 + layout.most_ahead()
     late = late_bytes(pane) if len(layout.levels) + layout.keeps_all > 1 else 0
     untidy = untidy_panes(layout.most_panes(), pane) * pane
-    return min(pane * count, OPEN_BYTES + pane) + untidy + late
+    return min(pane * count, OPEN_BYTES + pane) + untidy + late + waiting_bytes(pane)

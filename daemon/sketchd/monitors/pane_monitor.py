@@ -151,18 +151,32 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
     # What it says.
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
-        found: list[RowSample] = []
-        for window, selection in self._selections(view):
-            found += self.labelled_samples(selection, {"window": window.label})
+        found = [each for asked in self._spans(view) for each in self._samples_of(view, *asked)]
         found.sort(key=itemgetter(0))
         return [sample for _, sample in found]
+
+    def _samples_of(self, view: MonitorView, window: Window, span: Span) -> list[RowSample]:
+        """The last answer stands until a record enters the window, or its edge passes one."""
+        basis, (earlier, samples) = view.basis(span), self._answers.pop(window.label, (None, []))
+        # A reading of the type's own may go by the time, too.
+        if basis != earlier or type(self).reading is not PaneMonitor.reading:
+            del samples  # or both would be in memory at once
+            selection = self._selection(view, window, span)
+            samples = self.labelled_samples(selection, {"window": window.label})
+        self._answers[window.label] = basis, samples
+        return samples
+
+    @cached_property
+    def _answers(self) -> dict[str, tuple[object, list[RowSample]]]:
+        return {}
 
     def details(self, view: MonitorView) -> list[dict[str, Any]]:
         if not self.has_details:
             return []
         return [
             {"window": window.label, "group": selection.listing.labels[row], **details}
-            for window, selection in self._selections(view)
+            for window, span in self._spans(view)
+            for selection in [self._selection(view, window, span)]
             for row, details in self.selection_details(selection)
         ]
 
@@ -177,11 +191,15 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         )
         return [(row, each.under(groups[row])) for row, each in samples]
 
-    def _selections(self, view: MonitorView) -> Iterator[tuple[Window, Selection]]:
+    def _spans(self, view: MonitorView) -> Iterator[tuple[Window, Span]]:
+        """Of the windows that can be answered."""
         for window in self.time_windows:
             needed = self.needs(span := self.span(window, view.now))
             if view.can_answer(window.length + span.start - needed.start, needed):
-                yield window, _finished(self.reading(view, span, view.listing, window.label))
+                yield window, span
+
+    def _selection(self, view: MonitorView, window: Window, span: Span) -> Selection:
+        return _finished(self.reading(view, span, view.listing, window.label))
 
     def why_no_ranges(self) -> str | None:
         return None

@@ -113,6 +113,14 @@ class MonitorView:
         timeline = self.states[0].timeline if self.states else None
         return Selection(span, listing, timeline.blank if timeline else None)
 
+    def basis(self, span: Span) -> object:
+        """All that a selection with the usual listing is made from, to compare with a later one."""
+        shards = [
+            (state.groups.roster, state.timeline and state.timeline.basis(span))
+            for state in self.states
+        ]
+        return self.listing.keys.tobytes(), self.listing.has_rest, shards
+
     def filling(self, selection: Selection, name: Hashable | None = None) -> Iterator[None]:
         """Each step takes in one pane. The states must not change meanwhile."""
         for state in self.states:

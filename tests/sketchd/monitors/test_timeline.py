@@ -200,3 +200,48 @@ def test_closed_panes_are_compressed_and_their_number_follows_the_windows():
     (panes,) = run.pipeline.shards[0].monitors["m"].timeline.sets.values()
     assert len(panes.open) <= 36 and 46 + 55 <= len(panes.closed) <= 48 + 60 + 30 + 3
     assert run.estimate("sketchd_window_events", window="5m") == (30, 30, 30)
+
+
+@pytest.mark.parametrize("by", ["", ", by: g, max_groups: 3"])
+def test_a_kept_answer_is_given_only_while_it_is_what_a_new_one_would_be(by):
+    keys = f"windows: [10s, 2m, today]{by}"
+    run = Run(f"""
+        monitors:
+          events: {{type: count, {keys}}}
+          users: {{type: distinct, field: u, {keys}}}
+          sums: {{type: stats, field: u, {keys}}}
+    """)
+    random, reused = np.random.default_rng(0), 0
+    events = run.pipeline.plan.monitors["events"]
+
+    def listed():
+        """The bounds of __other__ vary with which panes happen to be merged."""
+        samples = (each for monitor in run.snapshot().monitors for each in monitor.samples)
+        return [each for each in samples if each.labels.get("g") != "__other__"]
+
+    for step in range(120):
+        if random.random() < 0.3:
+            ages = random.integers(-3 * SECOND, 20 * SECOND, 5).tolist()
+            run.feed({"ts": run.now - age, "u": age, "g": step // 20 + age % 3} for age in ages)
+        run.now += int(random.choice([0, 1, 300, 4 * SECOND]))
+        if random.random() < 0.2:
+            run.wait(0)
+        before = [samples for _, samples in events._answers.values()]
+        given = listed()
+        reused += any(each is kept for _, each in events._answers.values() for kept in before)
+        for monitor in run.pipeline.plan.monitors.values():
+            monitor._answers.clear()
+        assert given == listed()
+    assert reused > 30
+
+
+def test_panes_that_a_backlog_left_uncompressed_are_stored_whole_and_compressed_later():
+    yaml = "clock: event\nmonitors: {events: {type: count, by: g, windows: [1m, 1h]}}"
+    records = [{"ts": NOW - HOUR + 90 * n, "g": n % 7} for n in range(20_000)]
+    run, restarted = (Run(yaml).feed(records, batch_size=1000) for _ in range(2))
+    (panes,) = run.pipeline.shards[0].monitors["events"].timeline.sets.values()
+    assert not all(pane.is_compressed for pane in panes.closed)
+    expected = run.samples("sketchd_window_events")
+    assert restarted.restart().samples("sketchd_window_events") == expected
+    assert run.wait(0).samples("sketchd_window_events") == expected
+    assert all(pane.is_compressed for pane in panes.closed)

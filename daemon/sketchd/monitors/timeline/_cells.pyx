@@ -186,6 +186,11 @@ cdef class Cells:
             most[i] = self.cells[row].missed if row else self.doubt(keys[i], roster)
         return result
 
+    def shrink(self):
+        """Give up the room for more cells, and the index unless reading needs it."""
+        self.reserve(self.size)
+        self._index = None if self.outsiders is None else self.index()
+
     def extent(self):
         """The count, and the oldest and newest time, of all records."""
         cdef Cell total = self.cells[0]

@@ -13,7 +13,7 @@ from sketchd.sketch_internals import Bank
 PIECES = 4
 """The most merges that are kept for one window."""
 MERGED_BYTES = 32 << 20
-"""Past this, no more is kept for windows. So large a merge is hardly smaller than its panes."""
+"""Past this, only a merge that is nearly full takes more panes, as they add little to it."""
 
 
 class _Merge(NamedTuple):
@@ -50,10 +50,11 @@ class Merges:
             if merge.versions <= {pane.version for pane in pieces.get(name, ())}
         }
         room = MERGED_BYTES - self._window_bytes
+        full = groups.most_cells * (0 if self._blank is None else self._blank.max_row_nbytes)
         for name, panes in pieces.items():
             versions, content = kept.setdefault(name, _Merge(set(), Content.empty(self._blank)))
             for pane in (pane for pane in panes if pane.version not in versions):
-                if room > 0:
+                if room > 0 or (room > -full and 2 * content.nbytes >= full):
                     room += content.nbytes
                     content.absorb(pane.read(self._blank), groups)
                     versions.add(pane.version)

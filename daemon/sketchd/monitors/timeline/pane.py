@@ -136,7 +136,7 @@ class Opening(NamedTuple):
 
 
 class Pane:
-    """Closed, it is compressed and never changes: a late record opens another pane beside it."""
+    """Closed, it never changes: a late record opens another pane beside it."""
 
     __slots__ = ("_blob", "_content", "_shared", "closed", "extent", "fresh", "version")
 
@@ -174,10 +174,21 @@ class Pane:
             self._blob = self._content.packed = self._content.packed or self._content.pack()
         return self._blob
 
+    def seal(self) -> Pane:
+        """Close it, and leave compressing it to a later ``close``."""
+        if self._content is not None:
+            self._content.cells.shrink()
+        self.closed, self.fresh = True, False
+        return self
+
     def close(self) -> Pane:
         self._blob, self._content = self.blob, None
         self.closed, self.fresh, self._blob.settled = True, False, True
         return self
+
+    @property
+    def is_compressed(self) -> bool:
+        return self._content is None
 
     def share(self) -> Pane:
         """A pane that keeps these records when this one is written, which then copies them."""

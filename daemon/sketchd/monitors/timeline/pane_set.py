@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sketchd.arrays import Floats, Hashes, Ints
-from sketchd.monitors._rows import runs_of, segments_of
+from sketchd.monitors._rows import extents_of, runs_of, segments_of
 from sketchd.monitors.feed import Feed
 from sketchd.monitors.groups import Groups
 from sketchd.monitors.offsets import FOREVER, NEVER, Clock
@@ -25,10 +25,12 @@ from sketchd.sketch_internals import Bank, shallow_copy
 
 Write = Callable[[Any, Ints | None, Feed], None]
 """Updates a bank, given each update's row."""
-_Sorted = tuple[Ints, Ints, list[tuple[int, int, int]]]
+_Sorted = tuple[Ints | slice, Ints, list[tuple[int, int, int]]]
 
 OPEN_BYTES = 32 << 20
 """Past this the finest panes are compressed, and so are those that late records have opened."""
+_WAITING_BYTES = 3 << 20
+"""Of closed panes that wait to be compressed. In a backlog, most are merged away before that."""
 _LIGHT_PANE = 4 << 10
 _BURST_RECORDS = 256
 _BURST_PANES = 64
@@ -36,6 +38,10 @@ _BURST_PANES = 64
 
 def late_bytes(pane_bytes: int) -> int:
     return min(max(8 * pane_bytes, 32 << 10), OPEN_BYTES)
+
+
+def waiting_bytes(pane_bytes: int) -> int:
+    return min(64 * pane_bytes, _WAITING_BYTES)
 
 
 def untidy_panes(panes: int, pane_bytes: int) -> int:
@@ -86,7 +92,8 @@ class PaneSet:
             keys = None if keys is None else keys[order]
             weights = None if weights is None else weights[order]
             if self._blank is not None:
-                rows = order if feed.rows is feed.records.rows else feed.rows[order]
+                is_whole = feed.rows is feed.records.rows
+                rows = order if is_whole and not isinstance(order, slice) else feed.rows[order]
                 feed = Feed(feed.context, tuple(each[order] for each in feed.values), rows, times)
         for segment, start, stop in runs:
             if segment:
@@ -116,24 +123,24 @@ class PaneSet:
         """Narrower panes where a backlog has a burst, which would have had them when it was new."""
         if not edges:
             return
-        segments = segments_of(times, np.array([NEVER - 1, *edges, FOREVER + 1], np.int64))
-        counts = np.bincount(segments, minlength=len(edges) + 1)[1:-1]
-        stretches = [
-            *(
-                (each.records, max(each.newest - each.oldest, layout.finest))
-                for each in (pane.extent for pane in self.panes)
-            ),
-            *zip(counts.tolist(), np.diff(edges).tolist(), strict=True),
+        arriving = extents_of(times, np.array([NEVER - 1, *edges, FOREVER + 1], np.int64))[1:-1]
+        slots = [*zip(pairwise(edges), arriving, strict=True)]
+        large = [
+            (start, end, records, oldest, newest)
+            for (start, end), (records, oldest, newest) in slots
+            if records >= _BURST_RECORDS and start > NEVER and end - start > layout.finest
         ]
+        if not large:
+            return
+        stretches = [(records, end - start) for (start, end), (records, _, _) in slots]
+        for records, oldest, newest in (pane.extent for pane in self.panes):
+            stretches.append((records, max(newest - oldest, layout.finest)))
         usual = _median_rate([each for each in stretches if each[0] and each[1] < FOREVER // 2])
-        for at in np.flatnonzero(counts >= _BURST_RECORDS).tolist():
-            if edges[at] > NEVER and edges[at + 1] - edges[at] > layout.finest:
-                own = times[segments == at + 1]
-                oldest, newest = int(own.min()), int(own.max())
-                if len(own) > 2 * usual * (newest - oldest + layout.finest):
-                    width = max(layout.finest, widest((newest - oldest) / _BURST_PANES * 5))
-                    around = edges_around(layout.calendar, width, oldest, newest)
-                    yield from (each for each in around if edges[at] < each < edges[at + 1])
+        for start, end, records, oldest, newest in large:
+            if records > 2 * usual * (newest - oldest + layout.finest):
+                width = max(layout.finest, widest((newest - oldest) / _BURST_PANES * 5))
+                around = edges_around(layout.calendar, width, oldest, newest)
+                yield from (each for each in around if start < each < end)
 
     def _pane_at(self, opening: Opening) -> Pane:
         if (pane := self.open.get(opening)) is None:
@@ -165,7 +172,7 @@ class PaneSet:
         return sum(pane.unpacked_bytes for pane in others) > late_bytes(pane_bytes)
 
     def tidy(self, layout: Layout, clock: Clock, groups: Groups, pane_bytes: int) -> None:
-        """Drop what is too old, merge what has aged, and compress what is no longer written."""
+        """Drop what is too old, merge what has aged, and close what is no longer written."""
         now = clock.now
         self.expire(layout.floor(now))
         past = [pane for pane in self.panes if pane.extent.newest <= now or not layout.levels]
@@ -179,12 +186,18 @@ class PaneSet:
                 if pane in staying and _is_awaiting(pane, clock) and _fills(opening, pane, edges)
             }
             self._merge([*families(past, busy, layout, now, edges)], groups)
-        self.closed += [pane.close() for pane in self.open.values() if pane not in staying]
+        self.closed += [pane.seal() for pane in self.open.values() if pane not in staying]
         self.closed.sort(key=lambda pane: pane.extent.oldest)
         self.open = {opening: pane for opening, pane in self.open.items() if pane in staying}
         for pane in self.open.values():
             pane.fresh = False
         self.opened = 0
+
+    def compress(self, room: int) -> None:
+        """The newest closed panes are the next to be merged, and wait if they fit in ``room``."""
+        for pane in reversed(self.closed):
+            if not pane.is_compressed and (room := room - pane.unpacked_bytes) < 0:
+                pane.close()
 
     def _staying_open(self, layout: Layout, clock: Clock, pane_bytes: int) -> set[Pane]:
         """The finest panes, and those that still get late records, as far as there is room."""
@@ -201,7 +214,7 @@ class PaneSet:
     def _merge(self, lines: list[list[Pane]], groups: Groups) -> None:
         parents = []
         for children in lines:
-            parents.append(Pane(merged(children[::-1], self._blank, groups)).close())
+            parents.append(Pane(merged(children[::-1], self._blank, groups)).seal())
             self.merges.succeed(children, parents[-1], groups)
         if gone := {pane for children in lines for pane in children}:
             self.closed = [*(pane for pane in self.closed if pane not in gone), *parents]

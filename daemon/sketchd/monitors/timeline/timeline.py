@@ -12,7 +12,7 @@ from sketchd.monitors.offsets import FOREVER, NEVER, Clock
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import Merges
 from sketchd.monitors.timeline.pane import Content
-from sketchd.monitors.timeline.pane_set import PaneSet, Write
+from sketchd.monitors.timeline.pane_set import PaneSet, Write, waiting_bytes
 from sketchd.monitors.windows import Span
 from sketchd.settings import DAY
 from sketchd.sketch_internals import Bank, shallow_copy
@@ -66,11 +66,13 @@ class Timeline:
             late = panes.add(feed, keys, weights, layout, groups, write)
             if panes.is_untidy(layout, clock.now, late, self._pane_bytes):
                 panes.tidy(layout, clock, groups, self._pane_bytes)
+                panes.compress(waiting_bytes(self._pane_bytes))
         self._expire_inherited(clock.now)
 
     def tidy(self, clock: Clock, groups: Groups) -> None:
         for layout, panes in zip(self.layouts, self.sets.values(), strict=True):
             panes.tidy(layout, clock, groups, self._pane_bytes)
+            panes.compress(0)
         self._expire_inherited(clock.now)
 
     def prepare_day(self, now: int, groups: Groups) -> bool:
@@ -91,15 +93,28 @@ class Timeline:
         self, span: Span, groups: Groups, window: Hashable | None
     ) -> Iterator[tuple[Content, int]]:
         """What a span touches, each with the time from which its records count."""
-        for sets in filter(None, ([*self.inherited.values()], [*self.sets.values()])):
-            panes = _choose(sets, span.start)
-            own = Span(max(span.start, panes.floor), span.end)
+        for panes, own in self._answering(span):
             if window is None:
                 is_longest = panes is [*self.sets.values()][-1]
                 contents = panes.range(own, self.layouts[-1] if is_longest else None, groups)
             else:
                 contents = panes.window(own, window, groups)
             yield from ((content, panes.floor) for content in contents)
+
+    def basis(self, span: Span) -> list[tuple[object, ...]]:
+        """The state of each pane that a span touches, and the part of its time that is within."""
+        return [
+            (pane.version, pane.fresh, pane.closed, max(oldest, start), min(newest + 1, end))
+            for panes, (start, end) in self._answering(span)
+            for pane in panes.panes
+            for _, oldest, newest in [pane.extent]
+            if newest >= start and oldest < end
+        ]
+
+    def _answering(self, span: Span) -> Iterator[tuple[PaneSet, Span]]:
+        for sets in filter(None, ([*self.inherited.values()], [*self.sets.values()])):
+            panes = _choose(sets, span.start)
+            yield panes, Span(max(span.start, panes.floor), span.end)
 
     def copy(self) -> Timeline:
         twin = shallow_copy(self)
