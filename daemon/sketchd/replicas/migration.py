@@ -122,6 +122,7 @@ async def _fill_topic(topic: StateTopic, shards: Sequence[Shard], time: int) -> 
                     f"the topic {topic.name} lost records while it was being filled. "
                     "Run sketchd migrate again."
                 ) from None
+    await transactor.claim()  # or a replica that is started at once could find it unfinished
 
 
 async def _require_empty(topic: StateTopic) -> None:
