@@ -58,6 +58,7 @@ def test_an_install_from_git_and_its_wheel_each_run_outside_the_checkout(kafka, 
     install_and_try("wheel", wheel)
 
 
+@pytest.mark.slow
 def test_the_source_distribution_has_every_file_of_the_packages(tmp_path):
     source = tmp_path / "source"
     committed_copy(source)

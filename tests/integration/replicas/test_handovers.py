@@ -3,6 +3,8 @@ import signal
 import threading
 from contextlib import ExitStack
 
+import pytest
+
 from tests.support.daemon import Daemon
 from tests.support.replicas import Fleet, shard_states
 from tests.support.traffic import CORE_MONITORS, CounterWatch, Traffic, shop
@@ -10,6 +12,7 @@ from tests.support.traffic import CORE_MONITORS, CounterWatch, Traffic, shop
 ROUNDS = 20
 
 
+@pytest.mark.slow
 def test_twenty_rounds_of_joins_stops_kills_and_freezes_count_every_record_once(kafka, tmp_path):
     topic = kafka.create_topic(partitions=12)
     traffic, draw = Traffic(kafka, topic, rate=500), random.Random(5)

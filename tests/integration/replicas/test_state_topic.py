@@ -60,6 +60,7 @@ def compacted(kafka, topic):
     return {key: value for key, value in newest.items() if value is not None}
 
 
+@pytest.mark.slow
 def test_fifty_megabytes_survive_a_kill_in_mid_write_and_compaction(kafka, tmp_path):
     topic = kafka.create_topic(partitions=2)
     traffic = Traffic(kafka, topic, rate=200)
