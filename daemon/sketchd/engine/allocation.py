@@ -5,7 +5,7 @@ import gc
 import platform
 
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def tune_allocation() -> None:
@@ -18,6 +18,8 @@ def tune_allocation() -> None:
         # By default a batch's columns go back to the kernel, and the next batch faults them in.
         _GLIBC.mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         _GLIBC.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        # The threads mostly take turns, and so can fill each other's holes.
+        _GLIBC.mallopt(_M_ARENA_MAX, 1)
 
 
 def release_free_memory() -> None:
