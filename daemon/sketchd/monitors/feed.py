@@ -13,7 +13,7 @@ from sketchd.arrays import Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.monitors._rows import runs_of
 from sketchd.monitors.inputs import Filters, Input, OperandValues
-from sketchd.monitors.offsets import Clock, OffsetTracker, Uncounted
+from sketchd.monitors.offsets import Clock, OffsetTracker, TimeRange, Uncounted
 from sketchd.records.columns import Kind
 from sketchd.records.pairing import Pairing, overgrown, pair
 from sketchd.records.records import Records
@@ -61,6 +61,13 @@ class Feed:
     @property
     def records(self) -> Records:
         return self.context.records
+
+    @property
+    def time_range(self) -> TimeRange:
+        """Of a feed that is not empty. Monitors that take every record share the work."""
+        if self.times is self.records.times:
+            return self.records.once(("time range",), lambda: _range_of(self.times))
+        return _range_of(self.times)
 
     def take(self, index: Ints | slice) -> Feed:
         return Feed(
@@ -126,6 +133,10 @@ def select(context: BatchContext, source: Input, by: Sequence[str], filters: Fil
     values = tuple(reading.values for reading in readings)
     feed = Feed(context, values, rows, times, tuple(column.items for column in labels))
     return feed if wanted is None else feed.take(np.flatnonzero(wanted))
+
+
+def _range_of(times: Ints) -> TimeRange:
+    return TimeRange(int(times.min()), int(times.max()))
 
 
 def _both(first: Mask | None, second: Mask | None) -> Mask | None:

@@ -128,7 +128,7 @@ class Groups:
     ) -> tuple[Hashes | None, Ints | None]:
         """Each update's key and slot, once those who deserve it have been promoted."""
         if not feed.labels:
-            self.newest[0] = max(self.newest[0], feed.times.max())
+            self.newest[0] = max(self.newest[0], feed.time_range.newest)
             return None, None
         keys = group_keys(feed.labels)
         slots = self.roster.index.find(keys)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -16,6 +17,7 @@ from sketchd.kafka.lineage import UNKNOWN, Lineage
 
 NEVER = -(2**62)
 FOREVER = 2**62
+_NEWEST = attrgetter("newest")
 
 
 class Clock(NamedTuple):
@@ -223,12 +225,17 @@ class OffsetTracker(msgspec.Struct):
     @property
     def newest(self) -> int:
         """The latest event time counted."""
-        return max((cursor.newest for cursor in self.cursors.values()), default=NEVER)
+        return max(map(_NEWEST, self.cursors.values()), default=NEVER)
 
     def watermark(self, now: int) -> int:
         """A partition that has been read to its end holds nothing back."""
-        behind = (cursor.newest for _, cursor in self.unread() if cursor.lag)
-        return min(now, min(behind, default=now))
+        cursors = self.cursors if self.refill is None else dict(self.unread())
+        behind = [
+            each.newest
+            for each in cursors.values()
+            if each.offset < each.end or each.offset < each.high_watermark
+        ]
+        return min([now, *behind])
 
     def reached(self, offsets: Mapping[Partition, int]) -> bool:
         cursors = self.cursors.items()

@@ -88,7 +88,7 @@ class MonitorState:
             return
         if not monitor.COUNTERS and not self.timeline and self.demand.levels:
             self._floor = max(self._floor, self.floor_at(clock.now))
-        if not monitor.COUNTERS and feed.times.min() < self.floor:
+        if not monitor.COUNTERS and feed.time_range.oldest < self.floor:
             feed = feed.skip(feed.times < self.floor, None)
         if not len(feed) or not len(feed := monitor.prepare(feed, self.shared)):
             return

@@ -115,7 +115,7 @@ class Pipeline:
         # On the event clock, what is too old depends on the order of reading.
         if is_new and len(feed) and self.plan.config.clock == "wall":
             horizon = monitor.horizon(context.clock.now)
-            if horizon > NEVER and feed.times.min() < horizon:
+            if horizon > NEVER and feed.time_range.oldest < horizon:
                 feed.skip(feed.times < horizon, "too_old")  # only to count them
         return feed
 

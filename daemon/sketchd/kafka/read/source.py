@@ -128,15 +128,17 @@ class Source:
                 if feed.topic_id is None:
                     feed.validated = None  # It may have been re-created meanwhile.
         self._last_round = now
-        if doubtful := [feed for feed in self._current() if not assignment.is_valid(feed)]:
+        feeds = self._current()
+        if doubtful := [feed for feed in feeds if not assignment.is_valid(feed)]:
             self._await_answers(doubtful)
             validation = Validation(assignment, self._address, doubtful, self._timestamp_at)
             for feed, start in (await validation.run()).items():
                 self._backlog.add_loss(feed, start, "retention")
             self._backlog.tidy()
-        valid = [feed for feed in self._current() if assignment.is_valid(feed)]
-        self._excuse([feed for feed in valid if not self._may_fetch(feed.partition)])
-        return [feed for feed in valid if self._may_fetch(feed.partition)]
+            feeds = [feed for feed in self._current() if assignment.is_valid(feed)]
+        allowed = {feed: self._may_fetch(feed.partition) for feed in feeds}
+        self._excuse([feed for feed in feeds if not allowed[feed]])
+        return [feed for feed in feeds if allowed[feed]]
 
     async def _fetch(self, feeds: list[Feed]) -> None:
         """One request, its response, and the pause before the next."""

@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 
 from sketchd.monitors.offsets import NEVER
 from sketchd.monitors.timeline.layout import Layout
-from sketchd.monitors.timeline.pane import Extent, Pane
+from sketchd.monitors.timeline.pane import NEWEST, Extent, Pane
 
 _NO_BURST = 32
 """So few records may be chance."""
@@ -23,7 +23,7 @@ def families(
     lines: list[list[Pane]] = []
     partings: list[tuple[float, int, int]] = []
     newer = 0
-    ordered = sorted(panes, key=lambda pane: pane.extent.newest, reverse=True)
+    ordered = sorted(panes, key=NEWEST, reverse=True)
     for place, neighbours in groupby(ordered, lambda pane: bisect(edges, pane.extent.newest)):
         start, end, within = edges[place - 1], edges[place], [*neighbours]
         if len(within) > 1:
@@ -37,7 +37,8 @@ def families(
                     rate = records / max(newest - oldest, layout.finest)
                     partings.append((rate * (now - newest) / (newer + passed), len(lines), at))
             lines.append(line)
-        newer += sum(pane.extent.records for pane in within)
+        for pane in within:
+            newer += pane.extent.records
 
     # The spare panes go to those that are densest, beside the time since.
     cuts: dict[int, list[int]] = {}

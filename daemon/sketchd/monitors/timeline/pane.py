@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -124,6 +125,10 @@ class Extent(NamedTuple):
     records: int
     oldest: int
     newest: int
+
+
+OLDEST, NEWEST = attrgetter("extent.oldest"), attrgetter("extent.newest")
+"""Keys by which to sort panes."""
 
 
 class Opening(NamedTuple):

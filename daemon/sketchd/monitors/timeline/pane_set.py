@@ -19,7 +19,7 @@ from sketchd.monitors.timeline.coarsening import families
 from sketchd.monitors.timeline.grid import edges_around, widest
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import Merges, merged
-from sketchd.monitors.timeline.pane import Content, Extent, Opening, Pane
+from sketchd.monitors.timeline.pane import NEWEST, OLDEST, Content, Extent, Opening, Pane
 from sketchd.monitors.windows import Span
 from sketchd.sketch_internals import Bank, shallow_copy
 
@@ -31,7 +31,7 @@ OPEN_BYTES = 32 << 20
 """Past this the finest panes are compressed, and so are those that late records have opened."""
 _WAITING_BYTES = 3 << 20
 """Of closed panes that wait to be compressed. In a backlog, most are merged away before that."""
-_LIGHT_PANE = 4 << 10
+_UNTIDY_BYTES = 512 << 10
 _BURST_RECORDS = 256
 _BURST_PANES = 64
 
@@ -46,7 +46,7 @@ def waiting_bytes(pane_bytes: int) -> int:
 
 def untidy_panes(panes: int, pane_bytes: int) -> int:
     """How many may be opened before a write tidies, which takes time for each pane."""
-    return 2 + panes // (2 if pane_bytes < _LIGHT_PANE else 16)
+    return 2 + max(panes // 16, min(panes // 2, _UNTIDY_BYTES // pane_bytes))
 
 
 class PaneSet:
@@ -76,7 +76,7 @@ class PaneSet:
     ) -> bool:
         """Returns whether any record was too late for the finest panes."""
         now, times = feed.context.clock.now, feed.times
-        oldest, newest = int(times.min()), int(times.max())
+        oldest, newest = feed.time_range
         late = oldest < layout.finest_from(now)
         if late and oldest < layout.floor(now):
             self.expire(layout.floor(now))
@@ -152,7 +152,7 @@ class PaneSet:
         """The floor stops short of a pane that lies across it."""
         if floor <= self.floor:
             return
-        for pane in sorted(self.panes, key=lambda pane: pane.extent.oldest, reverse=True):
+        for pane in sorted(self.panes, key=OLDEST, reverse=True):
             if pane.extent.oldest < floor <= pane.extent.newest:
                 floor = pane.extent.oldest
         self.drop_before(floor)
@@ -178,8 +178,7 @@ class PaneSet:
         past = [pane for pane in self.panes if pane.extent.newest <= now or not layout.levels]
         staying = self._staying_open(layout, clock, pane_bytes)
         if past:
-            oldest = min(pane.extent.oldest for pane in past)
-            edges = layout.edges(now, oldest, max(pane.extent.newest for pane in past))
+            edges = layout.edges(now, min(map(OLDEST, past)), max(map(NEWEST, past)))
             busy = {
                 pane
                 for opening, pane in self.open.items()
@@ -187,7 +186,7 @@ class PaneSet:
             }
             self._merge([*families(past, busy, layout, now, edges)], groups)
         self.closed += [pane.seal() for pane in self.open.values() if pane not in staying]
-        self.closed.sort(key=lambda pane: pane.extent.oldest)
+        self.closed.sort(key=OLDEST)
         self.open = {opening: pane for opening, pane in self.open.items() if pane in staying}
         for pane in self.open.values():
             pane.fresh = False
@@ -203,9 +202,9 @@ class PaneSet:
         """The finest panes, and those that still get late records, as far as there is room."""
         finest_from, staying = layout.finest_from(clock.now), set()
         room = {True: OPEN_BYTES, False: late_bytes(pane_bytes) // 2}
-        order = sorted(self.open, key=lambda key: (self.open[key].fresh, not key.ahead, key))
-        for opening in reversed(order):
-            pane, finest = self.open[opening], opening.start >= finest_from
+        order = [(pane.fresh, not key.ahead, key, pane) for key, pane in self.open.items()]
+        for *_, opening, pane in sorted(order, reverse=True):
+            finest = opening.start >= finest_from
             if room[finest] > 0 and (finest or _is_awaiting(pane, clock)):
                 staying.add(pane)
                 room[finest] -= pane.unpacked_bytes
@@ -239,7 +238,7 @@ class PaneSet:
         """What a span touches, a little work at a time. With a layout, blocks are kept."""
         inside, loose = self._divide(span)
         if layout and len(inside) >= PANES_WORTH_A_BLOCK:
-            newest = max((pane.extent.newest for pane in self.closed), default=NEVER)
+            newest = max(map(NEWEST, self.closed), default=NEVER)
             blocks, inside = divide(inside, span, newest, layout)
             for block, panes in sorted(blocks.items()):
                 yield from self.merges.blocks.merging(block, panes, layout, groups)
