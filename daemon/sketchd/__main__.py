@@ -8,6 +8,10 @@ def main() -> None:
     # It waits until the command is known: see sketchd.cli.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
 
+    from sketchd.engine.allocation import tune_allocation
+
+    tune_allocation()
+
     from sketchd import cli
 
     cli.main()

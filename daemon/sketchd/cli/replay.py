@@ -45,6 +45,7 @@ def replay(
     from sketchd.cli.answers import print_answer
     from sketchd.cli.tables import print_snapshot
     from sketchd.config.loader import Purpose, load
+    from sketchd.engine.allocation import exempt_libraries
     from sketchd.metrics.exposition import render
     from sketchd.pipeline import query, replay, shortfalls
     from sketchd.pipeline.offline import Offline
@@ -52,6 +53,7 @@ def replay(
     from sketchd.serve.api import as_json
     from sketchd.serve.parameters import Question
 
+    exempt_libraries()
     settings = replay.for_files(load(config, Purpose.READ_FILES))
     sources = replay.files_by_stream(settings, files)
     offline = Offline(Plan(settings))

@@ -34,11 +34,11 @@ def monitor_as_json(monitor: MonitorReport) -> dict[str, Any]:
 
 
 def series_as_json(sample: Sample) -> dict[str, Any]:
-    series = {"name": sample.family.name, "labels": {**sample.labels}}
-    if sample.bounds is None:
-        return {**series, "value": _number(sample.value)}
-    value, lower, upper = map(_number, (sample.value, *sample.bounds))
-    return {**series, "value": value, "lower": lower, "upper": upper}
+    series: dict[str, Any] = {"name": sample.family.name, "labels": {**sample.labels}}
+    series["value"] = _number(sample.value)
+    if sample.bounds is not None:
+        series["lower"], series["upper"] = map(_number, sample.bounds)
+    return series
 
 
 def _number(value: float) -> float | None:

@@ -68,7 +68,7 @@ class Bank(ABC, Generic[SketchT]):
         """The versioned stored form. It has no checksum, and is meant to be compressed."""
 
     @abstractmethod
-    def from_bytes(self, data: bytes) -> Self:
+    def from_bytes(self, data: bytes | memoryview) -> Self:
         """Read a new bank. Raises ValueError for bad bytes, or parameters other than this one's."""
 
     def copy(self) -> Self:

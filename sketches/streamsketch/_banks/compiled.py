@@ -59,7 +59,7 @@ class CompiledBank(Bank[SketchT]):
     def to_bytes(self) -> bytes:
         return msgspec.msgpack.encode((_VERSION, self._parameters, self._rows.columns()))
 
-    def from_bytes(self, data: bytes) -> Self:
+    def from_bytes(self, data: bytes | memoryview) -> Self:
         bank = self.empty()
         try:
             version, parameters, columns = msgspec.msgpack.decode(data, type=_Stored)

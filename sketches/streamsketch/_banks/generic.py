@@ -102,7 +102,7 @@ class SketchBank(Bank[MergeableT]):
         rows = sorted(self._sketches)
         return msgspec.msgpack.encode((_VERSION, rows, [self.sketch(r).to_bytes() for r in rows]))
 
-    def from_bytes(self, data: bytes) -> Self:
+    def from_bytes(self, data: bytes | memoryview) -> Self:
         try:
             version, rows, parts = msgspec.msgpack.decode(data, type=_Stored)
         except msgspec.DecodeError as error:

@@ -37,7 +37,7 @@ class Blob:
 class _Stored(msgspec.Struct, array_like=True):
     columns: list[bytes]
     overflow: bytes | None
-    sketches: bytes | None
+    sketches: memoryview | None
 
 
 class Content:
@@ -89,7 +89,7 @@ class Content:
     def pack(self) -> Blob:
         table = self.cells.table()
         columns = [table[name].tobytes() for name in CELL.names or ()]
-        sketches = None if self.bank is None else self.bank.to_bytes()
+        sketches = None if self.bank is None else memoryview(self.bank.to_bytes())
         stored = msgspec.msgpack.encode(_Stored(columns, self.cells.overflow(), sketches))
         if not hasattr(_codecs, "compressor"):
             _codecs.compressor = zstandard.ZstdCompressor(level=1)

@@ -261,9 +261,8 @@ class PaneSet:
         inside: list[Pane] = []
         loose: list[Pane] = []
         for pane in self.panes:
-            _, oldest, newest = pane.extent
-            if newest >= start and oldest < end:
-                within = oldest >= start and newest < end and not pane.fresh
+            if (extent := pane.extent).oldest < end and extent.newest >= start:
+                within = extent.oldest >= start and extent.newest < end and not pane.fresh
                 (inside if within else loose).append(pane)
         return inside, loose
 
