@@ -1,7 +1,7 @@
 """What `check` promises, beside the memory that is taken when every group fills every pane."""
 
 import argparse
-import resource
+import os
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.figures import MEGABYTE, print_table, progress
+from benchmarks.figures import MEGABYTE, memory, print_table, progress
 from sketchd.checkpoints.format import encode
+from sketchd.engine.allocation import release_free_memory
 from sketchd.pipeline.footprint import footprint
 from tests.support.offline import NOW, Run
 
@@ -67,14 +68,15 @@ def _measure(kind: str) -> tuple[int, int, int]:
     ahead = layout.edges_ahead(NOW, NOW + 1, NOW + _AHEAD - 1)
     panes = [*pairwise(past), *pairwise(ahead)]
     fill(*panes[1])
-    before, held = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize(), 0
+    release_free_memory()  # or the state would first fill the holes that making the values left
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    before, held = memory(os.getpid()), 0
     for start, end in panes[2:]:
         fill(start, end)
     for _ in range(2):
         sum(map(len, encode(run.wait(0).pipeline.shards[0], run.now)))
         held = max(held, int(run.value("sketchd_state_bytes")))
-    grown = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return footprint(monitor).state_bytes, held, grown
+    return footprint(monitor).state_bytes, held, memory(os.getpid()) - before
 
 
 def main() -> None:

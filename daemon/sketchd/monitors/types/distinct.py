@@ -67,6 +67,12 @@ class Distinct(PaneMonitor[DistinctSettings, Distincts]):
         return DistinctBank(self._blank) if compiled else super().new_bank()  # type: ignore[arg-type]
 
     @property
+    def most_stored_row_bytes(self) -> int:
+        if isinstance(self._blank, UltraLogLog | HyperLogLog):
+            return (1 << self._blank.precision) + 1  # a byte for each register, after a mark
+        return super().most_stored_row_bytes
+
+    @property
     def most_growth(self) -> float:
         return 1
 
