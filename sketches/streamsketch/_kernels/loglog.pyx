@@ -7,7 +7,7 @@ Dense: a byte for each register, from when the set would outgrow them.
 
 cimport cython
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
-from libc.math cimport ceil, expm1, ldexp
+from libc.math cimport ceil, expm1
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
@@ -201,19 +201,23 @@ cdef double likeliest_count(const uint8_t *registers, int precision, bint flagge
     cdef uint32_t histograms[8][256]  # several, so that equal neighbours do not wait in turn
     cdef double beta[64]
     cdef double rho[64]
-    cdef double alpha = 0, n
+    cdef double alpha = 0
+    cdef uint32_t n
     cdef int widest = 65 - precision, register, top, lane, j
     cdef size_t i, count = <size_t>1 << precision
     memset(histograms, 0, sizeof(histograms))
     for i in range(count // 8):
         for lane in range(8):
             histograms[lane][registers[8 * i + lane]] += 1
-    for j in range(64):
-        beta[j], rho[j] = 0, ldexp(1, -min(j, widest - 1))
+    beta[0], rho[0] = 0, 1
+    for j in range(1, 64):
+        beta[j], rho[j] = 0, rho[j - 1] / 2 if j < widest else rho[j - 1]
     for register in range(256):
         n, top = 0, register >> 2
         for lane in range(8):
             n += histograms[lane][register]
+        if not n:
+            continue
         beta[top] += n
         alpha += n * rho[top] if top < widest else 0
         for j in range(max(1, top - 2), top if flagged else 0):

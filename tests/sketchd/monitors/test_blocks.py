@@ -44,11 +44,11 @@ def test_no_more_blocks_are_kept_than_the_memory_bound_allows_for():
     assert len(panes.merges.blocks._kept) == most_blocks(state.timeline.layouts[0])
 
 
-def test_a_year_is_read_in_seasons_and_is_exact():
+def test_a_year_is_read_weeks_at_a_time_and_is_exact():
     run = Run("monitors: {m: {type: count, history: 400d}}")
     run.feed({"ts": time} for time in range(NOW - 400 * DAY + HOUR, NOW, 8 * HOUR)).wait(0).wait(0)
     for _ in range(2):
         (series,) = ask(run, "m", start="2026-01-01", end="2027-01-01")["series"]
         assert (series["lower"], series["upper"]) == (3 * 365, 3 * 365)
     year = Question("2026-01-01", "2027-01-01")
-    assert sum(1 for _ in answering(past_of(run), "m", year)) < 130
+    assert sum(1 for _ in answering(past_of(run), "m", year)) < 70

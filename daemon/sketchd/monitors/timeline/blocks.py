@@ -1,4 +1,4 @@
-"""Seasons, days and recent parts of days, each kept as one pane to spare long ranges their work.
+"""Weeks, days and recent parts of days, each kept as one pane to spare long ranges their work.
 
 They can be made again, and are not stored.
 """
@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 from sketchd.monitors.groups import Groups
 from sketchd.monitors.timeline.grid import edges_around
 from sketchd.monitors.timeline.layout import Layout
-from sketchd.monitors.timeline.pane import Content, Pane
+from sketchd.monitors.timeline.pane import Content, Pane, read_each
 from sketchd.monitors.windows import Span
 from sketchd.settings import DAY, HOUR, MINUTE
 from sketchd.sketch_internals import Bank
 
 PANES_WORTH_A_BLOCK = 4
-_SEASON = 64 * DAY
+_WEEKS = 16 * DAY
 _WIDTHS = (DAY, 6 * HOUR, HOUR, 15 * MINUTE, 5 * MINUTE)
 _MOST_PARTS = 16
 """Of days. That is enough for all of today, and those least lately used make room."""
@@ -28,7 +28,7 @@ _MOST_PARTS = 16
 class _Kind(Enum):
     PART = auto()
     DAY = auto()
-    SEASON = auto()
+    WEEKS = auto()
 
 
 class _Block(NamedTuple):
@@ -51,7 +51,9 @@ def _hourly_reach(layout: Layout) -> int:
 def _room(layout: Layout, kind: _Kind) -> int:
     if kind is _Kind.DAY:
         return most_days(layout)
-    return _MOST_PARTS if kind is _Kind.PART else layout.reach // _SEASON
+    if kind is _Kind.WEEKS:
+        return max(layout.reach - _hourly_reach(layout) - DAY, 0) // _WEEKS
+    return _MOST_PARTS
 
 
 def divide(
@@ -62,9 +64,9 @@ def divide(
         return {}, [*panes]
     blocks: dict[Span, list[Pane]] = {}
     left = [pane for pane in panes if pane.closed]
-    if _room(layout, _Kind.SEASON):
+    if _room(layout, _Kind.WEEKS):
         settled = min(span.end, newest - _hourly_reach(layout) - DAY)
-        left = _take(blocks, left, _SEASON, Span(span.start, settled), layout)
+        left = _take(blocks, left, _WEEKS, Span(span.start, settled), layout)
     left = [pane for pane in left if pane.extent.newest - pane.extent.oldest < DAY // 2]
     for width in _WIDTHS:
         start = span.start if width == DAY else max(span.start, newest - DAY)
@@ -95,7 +97,7 @@ def _take(
 
 def _kind(block: Span) -> _Kind:
     length = block.end - block.start
-    return _Kind.PART if length < DAY // 2 else _Kind.DAY if length < 2 * DAY else _Kind.SEASON
+    return _Kind.PART if length < DAY // 2 else _Kind.DAY if length < 2 * DAY else _Kind.WEEKS
 
 
 def is_day(block: Span) -> bool:
@@ -122,8 +124,8 @@ class Blocks:
             yield kept.whole.read(self._blank)
             return
         content, nothing = Content.empty(self._blank), Content.empty(None)
-        for pane in sorted(panes, key=lambda pane: pane.extent):
-            content.absorb(pane.read(self._blank), groups)
+        for part in read_each(sorted(panes, key=lambda pane: pane.extent), self._blank):
+            content.absorb(part, groups)
             yield nothing
         self._kept.pop(block, None)
         self._kept[block] = _Block({pane.version for pane in panes}, Pane(content).close())

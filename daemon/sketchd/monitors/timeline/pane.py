@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import threading
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -12,12 +12,11 @@ import zstandard
 
 from sketchd.monitors.groups import Groups
 from sketchd.monitors.timeline._cells import CELL, Cells
+from sketchd.monitors.timeline.compression import compress, expand, expand_ahead
 from sketchd.sketch_internals import Bank
 
 PANE_OVERHEAD = 900
 """Bytes of Python objects around a pane's cells and sketches."""
-
-_codecs = threading.local()
 
 
 class Blob:
@@ -91,19 +90,13 @@ class Content:
         columns = [table[name].tobytes() for name in CELL.names or ()]
         sketches = None if self.bank is None else memoryview(self.bank.to_bytes())
         stored = msgspec.msgpack.encode(_Stored(columns, self.cells.overflow(), sketches))
-        if not hasattr(_codecs, "compressor"):
-            _codecs.compressor = zstandard.ZstdCompressor(level=1)
-        # The library's result keeps the room that the worst case would have needed.
-        return Blob(bytes(memoryview(_codecs.compressor.compress(stored))))
+        return Blob(compress(stored))
 
     @classmethod
     def unpack(cls, blob: Blob, blank: Bank[Any] | None) -> Content:
         """Raises ValueError for bytes that are not a pane of this monitor."""
-        if not hasattr(_codecs, "decompressor"):
-            _codecs.decompressor = zstandard.ZstdDecompressor()
         try:
-            data = _codecs.decompressor.decompress(blob.data)
-            stored = msgspec.msgpack.decode(data, type=_Stored)
+            stored = msgspec.msgpack.decode(expand(blob.data), type=_Stored)
         except (zstandard.ZstdError, msgspec.DecodeError) as error:
             raise ValueError(f"a pane is not understood: {error}") from error
         table = np.empty(len(b"".join(stored.columns[:1])) // 8, CELL)
@@ -212,3 +205,13 @@ class Pane:
     def nbytes(self) -> int:
         blob = self._content.packed if self._content else self._blob
         return self.unpacked_bytes + (len(blob.data) if blob else 0)
+
+
+def read_each(
+    panes: Sequence[Pane], blank: Bank[Any] | None, likely_next: Sequence[Pane] = ()
+) -> Iterator[Content]:
+    """Each pane's content, while the one after it is being expanded."""
+    for pane, following in zip(panes, [*panes[1:], *likely_next, None], strict=False):
+        if following and following.is_compressed:
+            expand_ahead(following.blob.data)
+        yield pane.read(blank)

@@ -19,7 +19,7 @@ from sketchd.monitors.timeline.coarsening import families
 from sketchd.monitors.timeline.grid import edges_around, widest
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import Merges, merged
-from sketchd.monitors.timeline.pane import NEWEST, OLDEST, Content, Extent, Opening, Pane
+from sketchd.monitors.timeline.pane import NEWEST, OLDEST, Content, Extent, Opening, Pane, read_each
 from sketchd.monitors.windows import Span
 from sketchd.sketch_internals import Bank, shallow_copy
 
@@ -242,7 +242,9 @@ class PaneSet:
             blocks, inside = divide(inside, span, newest, layout)
             for block, panes in sorted(blocks.items()):
                 yield from self.merges.blocks.merging(block, panes, layout, groups)
-        yield from (pane.read(self._blank) for pane in (*inside, *loose))
+        # The next step of a question begins where this one ends.
+        after = bisect(self.closed, span.end - 1, key=OLDEST)
+        yield from read_each([*inside, *loose], self._blank, self.closed[after : after + 1])
 
     def prepare_day(self, layout: Layout, now: int, groups: Groups) -> bool:
         """Merge the hours of one past day that has not been. Returns whether there was one."""
