@@ -1,5 +1,6 @@
 """The program's entry. It imports next to nothing, so that it can see to signals at once."""
 
+import gc
 import signal
 
 
@@ -8,9 +9,8 @@ def main() -> None:
     # It waits until the command is known: see sketchd.cli.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
 
-    from sketchd.engine.allocation import tune_allocation
-
-    tune_allocation()
+    # An import or a scrape makes many objects, and the default would collect hundreds of times.
+    gc.set_threshold(50_000)
 
     from sketchd import cli
 

@@ -45,7 +45,7 @@ def replay(
     from sketchd.cli.answers import print_answer
     from sketchd.cli.tables import print_snapshot
     from sketchd.config.loader import Purpose, load
-    from sketchd.engine.allocation import exempt_libraries
+    from sketchd.engine.allocation import tune_allocation
     from sketchd.metrics.exposition import render
     from sketchd.pipeline import query, replay, shortfalls
     from sketchd.pipeline.offline import Offline
@@ -53,7 +53,7 @@ def replay(
     from sketchd.serve.api import as_json
     from sketchd.serve.parameters import Question
 
-    exempt_libraries()
+    tune_allocation()
     settings = replay.for_files(load(config, Purpose.READ_FILES))
     sources = replay.files_by_stream(settings, files)
     offline = Offline(Plan(settings))

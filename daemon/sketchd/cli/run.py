@@ -25,8 +25,8 @@ def run(
 
     from sketchd.config.loader import load
     from sketchd.daemon import Daemon
-    from sketchd.engine.allocation import exempt_libraries
+    from sketchd.engine.allocation import tune_allocation
     from sketchd.pipeline.plan import Plan
 
-    exempt_libraries()
+    tune_allocation()
     asyncio.run(Daemon(config, Plan(load(config)), role).run_until_signalled())

@@ -9,19 +9,15 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def tune_allocation() -> None:
-    # An import or a scrape makes many objects, and the default would collect hundreds of times.
-    gc.set_threshold(50_000)
+    """Call once, when everything has been imported. It trades some memory for CPU."""
+    # Each full collection would otherwise walk all the objects of every library.
+    gc.freeze()
     if _GLIBC:
         # By default a batch's columns go back to the kernel, and the next batch faults them in.
         _GLIBC.mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         _GLIBC.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
         # The threads mostly take turns, and so can fill each other's holes.
         _GLIBC.mallopt(_M_ARENA_MAX, 1)
-
-
-def exempt_libraries() -> None:
-    """Call when all is imported. Each full collection would otherwise walk all of their objects."""
-    gc.freeze()
 
 
 def release_free_memory() -> None:
