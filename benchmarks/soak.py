@@ -18,23 +18,26 @@ from sketchd.pipeline.plan import Plan
 from tests.support.kafka import Kafka
 
 _TOPIC = "soak"
-_WITHOUT_WINDOWS = ("bloom", "first_seen", "forward", "near_duplicates", "reconcile")
+_WITHOUT_WINDOWS = ("bloom", "first_seen", "forward", "histogram", "near_duplicates", "reconcile")
 _STRETCHES = 6
 
 
-def _settings() -> daemon.Settings:
+def settings() -> daemon.Settings:
     monitors = {name: each | {"by": ["country"]} for name, each in daemon.four_monitors().items()}
     monitors |= {title.replace(",", "").replace(" ", "_"): each for title, each in ADDED.items()}
     # Every session is new, so these groups overflow, die and are replaced all the time.
     monitors["churn"] = {"type": "distinct", "field": "user_id", "by": ["session"]}
     for name, monitor in monitors.items():
         if monitor["type"] not in _WITHOUT_WINDOWS:
-            monitors[name] = {**monitor, "windows": ["30s", "2m"]} | _lasting(monitor)
+            monitors[name] = {**monitor, "windows": ["30s", "2m"]} | _own_spans(monitor)
     return {"streams": {"shop": {"topics": [_TOPIC]}}, "monitors": monitors}
 
 
-def _lasting(monitor: daemon.Settings) -> daemon.Settings:
-    return {"windows": ["all"]} if monitor.get("windows") == ["all"] else {}
+def _own_spans(monitor: daemon.Settings) -> daemon.Settings:
+    """All time stays so. Other spans are shortened, or the state would grow for the whole run."""
+    if monitor.get("windows") == ["all"]:
+        return {"windows": ["all"]}
+    return {key: span for key, span in (("rising_over", "4m"), ("within", "30s")) if key in monitor}
 
 
 def _seconds(count: int) -> Iterator[int]:
@@ -66,7 +69,7 @@ def main() -> None:
         for topic in (_TOPIC, ADDED["forward, a tenth"]["topic"]):
             kafka.create_topic(topic, PARTITIONS)
         producer = kafka.producer(BATCHES | {"compression.type": "lz4"})
-        with daemon.running(kafka, _settings()) as subject:
+        with daemon.running(kafka, settings()) as subject:
             monitors = Plan(load(subject.config)).monitors
             predicted = {name: footprint(each).state_bytes for name, each in monitors.items()}
             for second in _seconds(seconds):

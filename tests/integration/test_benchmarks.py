@@ -4,8 +4,10 @@ import copy
 
 import pytest
 
-from benchmarks import answers, broker, traffic
+from benchmarks import answers, broker, daemon, soak, traffic
 from benchmarks.contestants import python_peer, run_peer, run_sketchd
+from sketchd.config.loader import load
+from sketchd.monitors.catalogue import MONITOR_TYPES
 
 EVENTS = 60_000
 
@@ -35,3 +37,9 @@ def test_the_check_of_the_race_finds_an_answer_that_is_off(key):
         answer[key] -= 1
 
     assert len(answers.mistakes(answer, EVENTS)) == 1
+
+
+def test_the_soak_has_a_valid_monitor_of_every_type(tmp_path):
+    (path := tmp_path / "sketchd.yaml").write_text(daemon.as_yaml(soak.settings()))
+    kinds = {type(each) for each in load(path).monitors.values()}
+    assert kinds == {each.SETTINGS for each in MONITOR_TYPES}
