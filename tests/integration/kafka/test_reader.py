@@ -178,7 +178,10 @@ async def test_a_topic_with_no_id_is_fetched_by_name(kafka, cluster):
 async def test_a_backlog_is_read_fairly_by_shard_in_bounded_batches(kafka, cluster):
     topic = kafka.create_topic(partitions=4)
     chance = random.Random(0)
-    kafka.produce(topic, (chance.randbytes(10_000) for _ in range(4000)), compression="none")
+    values = (chance.randbytes(10_000) for _ in range(4000))
+    # A partition's turn is a number of record batches, whose sizes must not be left to timing.
+    alike = {"batch.num.messages": 25, "linger.ms": 60_000}
+    kafka.produce(topic, values, compression="none", config=alike)
     reading = await Reading(cluster, topic, shard_of=lambda each: each.number % 2).seek()
 
     await reading.read()
