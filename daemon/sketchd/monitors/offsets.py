@@ -229,13 +229,7 @@ class OffsetTracker(msgspec.Struct):
 
     def watermark(self, now: int) -> int:
         """A partition that has been read to its end holds nothing back."""
-        cursors = self.cursors if self.refill is None else dict(self.unread())
-        behind = [
-            each.newest
-            for each in cursors.values()
-            if each.offset < each.end or each.offset < each.high_watermark
-        ]
-        return min([now, *behind])
+        return min([now, *(cursor.newest for _, cursor in self.unread() if cursor.lag)])
 
     def reached(self, offsets: Mapping[Partition, int]) -> bool:
         cursors = self.cursors.items()
