@@ -1,7 +1,7 @@
 """Cuts a file's bytes into records. Each function is given ``size`` bytes, and PADDING after."""
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memchr, memcmp
 
 import numpy as np
 
@@ -54,6 +54,11 @@ cdef inline bint trim(At data, int64_t* start, int64_t* end) noexcept nogil:
     return at < end[0]
 
 
+cdef inline bint is_aside(At at, At marks) noexcept nogil:
+    """Whether a line starts with one of the marks, twice."""
+    return marks[at[0]] and at[1] == at[0]
+
+
 cdef inline bint is_utf8(At at, At end) noexcept nogil:
     cdef int size = 1
     while at < end and size:
@@ -66,7 +71,8 @@ cdef grown(int64_t[:, ::1] spans):
     return np.concatenate([spans.base, np.empty_like(spans.base)], axis=1)
 
 
-def lines(const uint8_t[::1] data, Py_ssize_t size, bint check):
+def lines(const uint8_t[::1] data, Py_ssize_t size, bint check, bytes asides):
+    cdef uint8_t[256] marks = [byte in asides for byte in range(256)]
     if size + 64 > data.shape[0]:
         raise ValueError("the buffer has no padding")
     cdef int64_t[:, ::1] spans = np.empty((2, size // 128 + 64), np.int64)
@@ -89,7 +95,8 @@ def lines(const uint8_t[::1] data, Py_ssize_t size, bint check):
                 if high and check and not is_utf8(base + start, base + end):
                     first_bad, check = number, False
                 spans[0, count], spans[1, count] = start, end
-                count += trim(base, &spans[0, count], &spans[1, count])
+                if trim(base, &spans[0, count], &spans[1, count]):
+                    count += not is_aside(base + spans[0, count], marks)
                 start, number, high = end + 1, number + 1, own
     return spans.base[0, :count], spans.base[1, :count], start, number, first_bad
 
@@ -124,6 +131,10 @@ def json_values(const uint8_t[::1] data, Py_ssize_t size, bint unwrap, bint in_a
         while at < size:
             if space := base[at] in b"\t\n," or space_size(base + at, size - at, False):
                 at += space
+            elif base[at] in b"/`" and at + 1 < size and base[at + 1] == base[at]:
+                if (end := <At>memchr(base + at, 10, size - at)) == NULL:
+                    break
+                at = end - base
             elif unwrap and base[at] == (c"]" if in_array else c"["):
                 at, in_array = at + 1, not in_array
             elif (end := end_of_value(base + at, base + size)) == NULL:

@@ -42,6 +42,9 @@ _NOT_UTF8 = "the text is not UTF-8, and may be in a legacy code page: save the f
 _SPREAD_JSON = re.compile(rb"\s*(?:(?:[{[]|\[ ?\{|\[ ?\{.*,)[ \r]*\n|[{[].*[,{[][ \r]*\n[ \t])")
 """A first line that the second goes on from."""
 _ONE_ARRAY = re.compile(rb"\s*\[ *[]{].*+\s*")
+_FENCE = re.compile(rb"(?:\xef\xbb\xbf)?\s*```[\w ]*\r?\n")
+"""What Markdown puts before code. The same mark ends it."""
+_JSON_PREAMBLE = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s*+(?://|```).*\n)*+")
 _GZIP = b"\x1f\x8b"
 _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -79,24 +82,24 @@ def read_lines(path: Path | str) -> Iterator[Items]:
     A line that is not UTF-8 is passed on, to be judged like any other record. One longer than
     ``LONGEST_LINE`` is cut short. Tabs are kept, as they may separate fields.
     """
-    with _as_utf8(path) as (_, stream):
-        yield from _records(stream, _Lines(path))
+    with _as_utf8(path) as (head, stream):
+        yield from _records(stream, _Lines(path, b"`" if _FENCE.match(head) else b""))
 
 
 def read_json(path: Path | str, unwrap: bool = True) -> Iterator[Items]:
     """The same for JSON, which may also be spread over lines, or be one array to ``unwrap``."""
     with _as_utf8(path) as (head, stream):
-        head = head.removeprefix(codecs.BOM_UTF8)
+        head = _JSON_PREAMBLE.sub(b"", head, count=1).rstrip().removesuffix(b"```")
         is_document = _SPREAD_JSON.match(head) or (unwrap and _ONE_ARRAY.fullmatch(head))
-        yield from _records(stream, _JsonValues(unwrap) if is_document else _Lines(path))
+        yield from _records(stream, _JsonValues(unwrap) if is_document else _Lines(path, b"`/"))
 
 
 class _Lines:
-    def __init__(self, path: Path | str) -> None:
-        self._path, self._number, self._warned = path, 1, False
+    def __init__(self, path: Path | str, asides: bytes) -> None:
+        self._path, self._asides, self._number, self._warned = path, asides, 1, False
 
     def __call__(self, data: Bytes, size: int) -> tuple[Ints, Ints, int]:
-        starts, ends, used, count, bad = _textfile.lines(data, size, not self._warned)
+        starts, ends, used, count, bad = _textfile.lines(data, size, not self._warned, self._asides)
         if bad >= 0:
             error, self._warned = TextError(self._path, _NOT_UTF8, self._number + bad), True
             log.warning("lines that are not UTF-8 may be rejected", cause=str(error))
@@ -138,7 +141,7 @@ def _records(stream: io.RawIOBase, cut: _Lines | _JsonValues) -> Iterator[Items]
 
 def read_keys(path: Path | str) -> Iterator[Items]:
     """The keys of a list, one a line. ``# note`` is a comment, but ``#tag`` is a key."""
-    is_empty, warned = True, False
+    is_empty, warned, fenced = True, False, False
     for first_line, block in _whole_lines(_recoded(path, _blocks(path)), LONGEST_KEY + 1):
         if error := _utf8_error(path, block, first_line):
             raise error
@@ -146,6 +149,8 @@ def read_keys(path: Path | str) -> Iterator[Items]:
         if (nul := block.find(0)) >= 0:
             cause = "this is not text (it holds a zero byte): save the list as UTF-8"
             raise TextError(path, cause, first_line + block.count(b"\n", 0, nul))
+        if fenced := fenced or (first_line == 1 and bool(_FENCE.match(block))):
+            block = _without_fences(block)
         lines = _split(block)
         if (too_long := lines.ends - lines.starts > LONGEST_KEY).any():
             cause = f"a key is longer than {LONGEST_KEY >> 10} KiB: put one key on each line"
@@ -167,7 +172,11 @@ def decode_text(data: bytes, path: Path) -> str:
     if error := _utf8_error(path, recoded, 1):
         raise error
     _warn_of_loose_accents(path, recoded)
-    return recoded.decode("utf-8-sig")
+    return (_without_fences(recoded) if _FENCE.match(recoded) else recoded).decode("utf-8-sig")
+
+
+def _without_fences(lines: bytes) -> bytes:
+    return re.sub(rb"(?m)^(?:\xef\xbb\xbf)? *```.*", b"", lines)
 
 
 def read_secret(path: Path) -> str:
@@ -226,12 +235,12 @@ def _as_utf8(path: Path | str) -> Iterator[tuple[bytes, io.RawIOBase]]:
     """A file's beginning, and all of it, with lines that end in LF."""
     with _opened(path) as stream:
         head = stream.read(_BLOCK)
-        if _encoding(path, head) is None and not _ends_lines_with_cr(head):
-            yield head, _Rewound([head], stream)
-            return
-        blocks = _recoded(path, chain([head], iter(partial(stream.read, _BLOCK), b"")))
-        blocks = (block for _, block in _whole_lines(blocks, LONGEST_LINE))
-        head = next(blocks, b"")
+        blocks: Iterator[bytes] = iter(())
+        if _encoding(path, head) or _ends_lines_with_cr(head):
+            blocks = _recoded(path, chain([head], iter(partial(stream.read, _BLOCK), b"")))
+            blocks = (block for _, block in _whole_lines(blocks, LONGEST_LINE))
+            head = next(blocks, b"")
+        _warn_of_loose_accents(path, head)
         yield head, _Rewound(chain([head], blocks), stream)
 
 
@@ -305,7 +314,7 @@ def _utf8_error(path: Path | str, block: bytes, first_line: int) -> TextError | 
 
 def _warn_of_loose_accents(path: Path | str, block: bytes) -> bool:
     """Values are compared byte for byte, and records seldom have their accents apart."""
-    if block.isascii() or unicodedata.is_normalized("NFC", block.decode()):
+    if block.isascii() or unicodedata.is_normalized("NFC", block.decode(errors="replace")):
         return False
     log.warning("the text is not in Unicode form NFC, so é may not match é", file=str(path))
     return True

@@ -29,6 +29,7 @@ DOCUMENTS = [
     b'{ "a.b" : 9007199254740993, "a":[{"b":[1,2]},{"b":[]}], "\\u00e9":false, "":"%s" }'
     % (b"x" * 70),
     b'[{"a":[[[[0.001]]]]},"\\n"]',
+    b'{"a":{"b":[1 , ],},"c":[",]",[],\n],}',
     b'{"a":"{\\"b\\":{\\"c\\":NaN}}\\n","c":"[1,\\"]\\"]","d":"\xff\\ud800","e":-Infinity}',
     b'{"c":[{"k":1,"v":[",\\\\",{}]},{"k":"x","v":["%s"]},"{\\"k\\":\\"x\\"}"]}' % (b'\\"[' * 20),
 ]
@@ -38,7 +39,7 @@ _PATH_SETS = [
     ["a[*].b[*]", "c[*].v[*]", "a[?]"],
     ["c[k=x].v[0]", "c[k=1].v[*]", "d"],
 ]
-_JSON_WORDS = [
+JSON_WORDS = [
     *(bytes([each]) for each in b'{}[]",:\\ 0-.e\n\xc3\x00'),
     b"null",
     b"nan",
@@ -51,7 +52,7 @@ def json_scanner():
     def run(values):
         assert_scans_as_the_library_decodes(values, _PATH_SETS[len(values[0]) % len(_PATH_SETS)])
 
-    return in_bulk(run, DOCUMENTS, _JSON_WORDS)
+    return in_bulk(run, DOCUMENTS, JSON_WORDS)
 
 
 _ADDRESS = r"\d+\.\d+\.\d+\.\d+"
@@ -296,9 +297,10 @@ def file_records():
 
     def run(values):
         whole = b"\n".join(values)
-        starts, ends, *_ = _textfile.lines(*padded(whole), True)
+        starts, ends, *_ = _textfile.lines(*padded(whole), True, b"`")
         lines = (trimmed.fullmatch(line)[1] for line in whole.split(b"\n"))
-        expected = [line for line in lines if trimmed.fullmatch(line.replace(b"\t", b" "))[1]]
+        solid = (line for line in lines if trimmed.fullmatch(line.replace(b"\t", b" "))[1])
+        expected = [line for line in solid if not line.startswith(b"``")]
         assert [*Items._trusted(exact(whole), starts, ends)] == expected
         for value in values:
             starts, ends, *_ = _textfile.json_values(
@@ -314,9 +316,8 @@ def file_records():
                 ]
                 assert repr(found) == repr(elements), value
 
-    return in_bulk(
-        run, [b'[{"a":"]\\""}, 1,\n "x", [[]]]', "\ufeff a\t\u00a0\r\n\t\né".encode()], _JSON_WORDS
-    )
+    seeds = [b'[{"a":"]\\""}, 1,\n "x", [[]]]', "\ufeff a\t\u00a0\r\n\t\né".encode()]
+    return in_bulk(run, [*seeds, b"```json\n// a\n{}\n ```"], JSON_WORDS)
 
 
 def path_syntax():

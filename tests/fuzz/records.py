@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from sketchd.records import _text
 from sketchd.records.decoder import Decoder
+from sketchd.records.documents import holds_json, inside, parse_json
 from sketchd.records.formats.avro import AvroTranscoder
 from sketchd.records.formats.schemas import Schema
 from sketchd.records.paths import FieldPath
@@ -21,11 +22,11 @@ from sketchd.records.rejections import Rejected
 from sketchd.records.settings import StreamSettings
 from sketchd.records.transforms.catalogue import BY_NAME
 from sketchd.records.where import Where
-from tests.fuzz.parsers import DOCUMENTS
-from tests.fuzz.target import SEPARATOR, Target, batch_from, items_with, pieces
+from tests.fuzz.parsers import DOCUMENTS, JSON_WORDS
+from tests.fuzz.target import SEPARATOR, Target, batch_from, batch_with, in_bulk, items_with, pieces
 from tests.sketchd.records.formats.test_avro import EVERYTHING
 from tests.support.json_reference import assert_scans_as_the_library_decodes
-from tests.support.records import NOW, batch_of, reasons, texts
+from tests.support.records import COMPOSITE, NOW, batch_of, reasons, texts
 from tests.support.registry import Registry
 from tests.support.serializers import serialize, shop_events
 
@@ -37,7 +38,6 @@ TEXT_FORMATS = {
     "csv": ({"format": "csv", "csv": {"columns": ["a", "b"]}}, ["a", "b"], b'1,"x,""y"""'),
     "combined_log": ({"format": "combined_log"}, ["path", "time", "bytes", "agent"], ACCESS_LINE),
     "text": ({"format": "text"}, ["line"], "né\r\n".encode()),
-    "regex": ({"format": {"regex": r"(?P<a>\w+) (?P<b>.)?"}}, ["a", "b"], "ab é".encode()),
 }
 
 
@@ -132,9 +132,72 @@ def envelopes():
 
 
 def events():
-    seed = b'{"t":1431857103,"a":[{"k":"x","b":[{"c":[1,2]},"{\\"c\\":[3]}"]},{"b":[]}]}'
-    paths = ["c[*]", "$root.a[*].k", "$root.a[k=x].k", "$key"]
-    return decoding(paths, [seed + SEPARATOR + seed], each="a[*].b[*]", time="$root.t")
+    """The events must be those that a walk over the library's objects finds."""
+    paths = ["c[*]", "d", "$root.a[*].k", "$root.a[k=x].k"]
+    decoder = decoder_of(paths, each="a[*].b[*]")
+
+    def inner(value):
+        return inside(value, 64) if holds_json(value) else value
+
+    def field(value, name):
+        return value.get(name) if isinstance(value := inner(value), dict) else None
+
+    def elements(value):
+        return value if isinstance(value := inner(value), list) else []
+
+    def expected_of(value):
+        with suppress(Rejected):
+            record, mended = parse_json(value, 64)
+            if mended or b"\\\\" in value:  # damage in a field that is read costs the record
+                return None
+            outer = elements(field(record, "a"))
+            chosen = "x" if any(field(each, "k") == "x" for each in outer) else None
+            pairs = [(a, b) for a in outer for b in elements(field(a, "b")) if b is not None]
+            return [(_text_of(field(b, "d")), _text_of(field(a, "k")), chosen) for a, b in pairs]
+        return []
+
+    def run(values):
+        records = decoder.decode(batch_with(values), NOW)
+        lists, *columns = (texts(records.column(path)) for path in paths)
+        assert len(lists) == len(records)
+        found = [[] for _ in values]
+        rows = zip(records.batch.offsets.tolist(), reasons(records), *columns, strict=True)
+        for offset, reason, *event in rows:
+            found[offset] += [] if reason else [tuple(event)]
+        for value, own in zip(values, found, strict=True):
+            assert expected_of(value) in (None, own), value
+
+    seeds = [
+        b'{"a":[{"k":"x","b":[{"c":[1,2],"d":1},"{\\"c\\":[3],\\"d\\":2}"]},{"b":[]}]}',
+        b'{"a":[{"b":[{"d":"e"},7,null],"k":1.50},{"k":"x","b":"[{}]"},[]]}',
+    ]
+    return in_bulk(run, seeds, [*JSON_WORDS, b'{"b":[{}]},', b'"d":[],', b"{},"])
+
+
+def _text_of(value):
+    if isinstance(value, dict | list):
+        return COMPOSITE
+    return value if value is None or isinstance(value, str) else json.dumps(value)
+
+
+def regex_format():
+    """A line must be read as Python's own engine reads it."""
+    pattern = r"(?P<a>\w+) (?P<b>[^,]*?)(?:,(?P<c>\d{1,3}|é+))?(?:;|$)"
+    reference = re.compile(pattern, re.ASCII)
+    paths = [*reference.groupindex]
+    decoder = decoder_of(paths, format={"regex": pattern})
+
+    def run(values):
+        records = examine(decoder, paths, batch_with(values))
+        columns = [texts(records.column(path)) for path in paths]
+        for value, reason, *found in zip(values, reasons(records), *columns, strict=True):
+            line = value.decode(errors="replace")
+            if line and line.isprintable() and "\ufffd" not in line:
+                expected = reference.search(line)
+                assert (None if reason else tuple(found)) == (expected and expected.groups()), line
+
+    seeds = ["ab é,12;".encode(), "-x_1 y z,éé".encode(), b"a b\n  c d\r\n"]
+    return in_bulk(run, seeds, [b" ", b",", b";", b"1", b"\n", b"\xc3", "é".encode()])
 
 
 def text_format(name):

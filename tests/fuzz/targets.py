@@ -18,6 +18,7 @@ TARGETS = {
     "derived": records.derived,
     "keys-and-headers": records.keys_and_headers,
     "events": records.events,
+    "regex": records.regex_format,
     "envelopes": records.envelopes,
     **{name: partial(records.text_format, name) for name in records.TEXT_FORMATS},
     "avro": records.avro,

@@ -120,3 +120,29 @@ def test_a_long_list_is_never_held_whole(saved, monkeypatch):
 
 def test_a_secret_loses_its_mark_and_line_end(saved):
     assert read_secret(saved("pässword\r\n".encode("utf-16"))) == "pässword"
+
+
+@pytest.mark.parametrize("read", [read_keys, read_lines])
+def test_a_markdown_fence_is_left_out_only_if_it_opens_the_file(saved, read):
+    assert flat(read(saved(b"```csv\r\na\r\n`b\r\n```\r\n"))) == [b"a", b"`b"]
+    assert flat(read(saved(b"a\n```\n//b"))) == [b"a", b"```", b"//b"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '// exported\n{"a": "//"}\n  // more\n{"a": 2}',
+        '```json\n{"a": "//"}\n{"a": 2}\n```\n',
+        '```\n[{"a": "//"}, {"a": 2},]\n```',
+        '// exported\n[\n  {"a": "//"}, // [first]\n  {"a": 2}\n]\n',
+    ],
+)
+def test_comments_and_fences_between_json_records_are_left_out(saved, text):
+    assert flat(textfile.read_json(saved(text.encode()))) == [b'{"a": "//"}', b'{"a": 2}']
+
+
+def test_records_with_their_accents_apart_draw_a_warning(saved):
+    for text, warnings in (("caf\u00e9", 0), ("cafe\u0301", 1)):
+        with capture_logs() as logs:
+            assert flat(read_lines(saved(text.encode()))) == [text.encode()]
+        assert sum("NFC" in entry["event"] for entry in logs) == warnings

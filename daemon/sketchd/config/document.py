@@ -20,11 +20,13 @@ _DEEPEST = 32
 _MOST_COPIED = 100_000  # what aliases may add: one for each value and each 100 characters
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _ODD_SPACE = r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]"
+_LAYOUT = re.compile(rf"(?:[ \t-]|{_ODD_SPACE})*+(?:[\w.]+:(?: |{_ODD_SPACE})*+)?")
+"""What comes before a line's value. An odd space there can only be meant as a plain one."""
 _QUOTE_IT = "put the value in single quotes"
+TAB_REFUSED = "YAML does not allow a tab here: use spaces"
 # PyYAML's own words may quote a secret, so only these are passed on.
 _SYNTAX_FIXES = {
-    "character '`'": "a backtick is special in YAML: remove a ``` line, or quote the value",
-    r"'\\t'": "YAML does not allow a tab here: use spaces",
+    r"'\\t'": TAB_REFUSED,
     "unknown escape|escape sequence": "a backslash is special in double quotes: use single quotes",
     "quoted scalar": "a quote is never closed",
     "cannot start any token|an alias|an anchor|a tag|tag handle|block scalar|a directive": (
@@ -86,7 +88,7 @@ class _Unreadable(Exception):
 
 def compose(text: str) -> tuple[Node | None, list[Problem]]:
     """The document's tree, unless it is too broken to have one, and its problems."""
-    lines = [line.rstrip() for line in text.split("\n")]
+    lines = [_LAYOUT.sub(_plain_spaces, line.rstrip(), count=1) for line in text.split("\n")]
     if problems := list(_invisible_characters(lines)):
         return None, problems
     composer = _Composer("\n".join(lines))
@@ -110,12 +112,13 @@ def odd_spaces(node: Node) -> Iterator[int]:
         yield node.line
 
 
+def _plain_spaces(layout: re.Match[str]) -> str:
+    return re.sub(_ODD_SPACE, " ", re.sub("[\u200b\ufeff]", "", layout[0]))
+
+
 def _invisible_characters(lines: list[str]) -> Iterator[Problem]:
     for number, line in enumerate(lines, 1):
-        found = yaml.reader.Reader.NON_PRINTABLE.search(line) or re.match(
-            rf"[ -]*(?:[\w.]+: *)?{_ODD_SPACE}", line
-        )
-        if found:
+        if found := yaml.reader.Reader.NON_PRINTABLE.search(line):
             message = (
                 f"column {found.end()} holds the invisible character U+{ord(found[0][-1]):04X}: "
                 "remove it, or type a plain space"

@@ -17,8 +17,10 @@ DAMAGE = "\ufffd"
 DAMAGED_FIELD = "a field in use is not UTF-8 text: the producer may use a legacy code page"
 
 _ALL_BUT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
-_STRING_OR_NOT_FINITE = re.compile(
-    r'("(?:[^"\\]++|\\.?)*+"?)|[-+]?(?:nan|inf(?:inity)?)', re.I | re.S | re.A
+_MENDABLE = re.compile(
+    r'(?P<string>"(?:[^"\\]++|\\.?)*+"?)|(?P<not_finite>[-+]?(?:nan|inf(?:inity)?))'
+    r"|(?<=[^\[{ \t\n\r])(?P<space>[ \t\n\r]*+),(?=[ \t\n\r]*+[]}])",
+    re.I | re.S | re.A,
 )
 _ESCAPE_OR_DAMAGE = re.compile(
     r'(\\["\\/bfnrt]|\\u(?i:d[89ab]..\\(?-i:u)d[c-f]..|(?!d[89a-f])....))'.replace(".", "[0-9a-f]")
@@ -85,15 +87,15 @@ def _decode(text: bytes) -> object:
 
 
 def _mend(text: bytes) -> bytes:
-    """NaN and Infinity become strings, and what a string cannot hold becomes ``DAMAGE``."""
+    """NaN and Infinity become strings, what a string cannot hold ``DAMAGE``, and ``,]`` ``]``."""
 
     def mend(token: re.Match[str]) -> str:
-        if token[1] is None:
-            return f'"{token[0]}"'
-        return _ESCAPE_OR_DAMAGE.sub(lambda found: found[1] or DAMAGE, token[1])
+        if token["string"]:
+            return _ESCAPE_OR_DAMAGE.sub(lambda found: found[1] or DAMAGE, token[0])
+        return f'"{token[0]}"' if token["not_finite"] else token["space"]
 
     bare = text.removeprefix(b"\xef\xbb\xbf").removesuffix(b"\0").decode(errors="surrogateescape")
-    return _STRING_OR_NOT_FINITE.sub(mend, bare).encode(errors="surrogateescape")
+    return _MENDABLE.sub(mend, bare).encode(errors="surrogateescape")
 
 
 def _is_deeper(value: bytes, limit: int) -> bool:

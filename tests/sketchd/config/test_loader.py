@@ -194,12 +194,14 @@ BAD_FILES = {
         "a.yaml:1: inside [...] and {...}, brackets and ? are special: "
         "put the value in single quotes"
     ),
-    "kafka:\n\tgroup_id: a": "a.yaml:2: YAML does not allow a tab here: use spaces",
-    "kafka:\n\u00a0 group_id: a": (
-        "a.yaml:2: column 1 holds the invisible character U+00A0: remove it, or type a plain space"
+    "anything:\n  a:\n\tb: 1": "a.yaml:3: YAML does not allow a tab here: use spaces",
+    "kafka:\n\tgrop_id: a": "a.yaml:2: kafka.grop_id: unknown key: did you mean group_id?",
+    "kafka:\n\x07 group_id: a": (
+        "a.yaml:2: column 1 holds the invisible character U+0007: remove it, or type a plain space"
     ),
-    "```yaml\nkafka: {}\n```": (
-        "a.yaml:1: a backtick is special in YAML: remove a ``` line, or quote the value"
+    "```yaml\nanything: `a`\n```": (
+        "a.yaml:2: a value starts with a character that is special in YAML: "
+        "put the value in single quotes"
     ),
     "anything: “a”": "a.yaml:1: anything: these quotes are typographic: type plain ones",
     'anything: "\\d+"': "a.yaml:1: a backslash is special in double quotes: use single quotes",
@@ -232,6 +234,26 @@ BAD_FILES = {
 @pytest.mark.parametrize("text", BAD_FILES, ids=lambda text: repr(text[:50]))
 def test_a_bad_file_gets_exactly_its_message(text):
     assert message_for(text) == BAD_FILES[text]
+
+
+PLAIN = "kafka:\n  group_id: a\n  tls:\n    ca_file: b\nanything: [1, 2]\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"```yaml\n{PLAIN}```\n",
+        PLAIN.replace("  ", "\t"),
+        PLAIN.replace("    ", "\t"),
+        PLAIN.replace("  tls", "\ttls"),
+        PLAIN.replace("  ", "\u00a0 "),
+        PLAIN.replace(": ", ":\u00a0"),
+        PLAIN.replace("tls", "\u200btls"),
+    ],
+    ids=repr,
+)
+def test_text_that_was_pasted_or_indented_with_tabs_means_the_same(text):
+    assert parse(text) == parse(PLAIN)
 
 
 def test_all_errors_come_at_once_in_the_order_of_their_lines():

@@ -92,6 +92,13 @@ def test_damage_costs_a_json_record_only_in_a_field_that_is_read(damage):
         assert texts(records.column("bad")) == [damage.decode()]
 
 
+def test_a_comma_after_the_last_member_is_passed_over_but_a_missing_member_is_not():
+    whole = [b'{"n": [",]", 1 , ],}', b'{"n": [2],\n}']
+    assert field("n[*]", whole) == [[",]", "1"], ["2"]]
+    broken = [b'{"n": [,]}', b'{"n": [1,,]}', b'{"n":,}', b'{"n": 1,', b"{,}"]
+    assert reasons(decode(broken, ["n"])) == ["malformed"] * len(broken)
+
+
 @pytest.mark.parametrize(
     ("stream", "line"),
     [

@@ -28,12 +28,24 @@ INLINE size_t string_part(const uint8_t *at, const uint8_t *end) {
     return after ? after - padded : 0;
 }
 
+INLINE int is_json_space(uint8_t c) { return c == ' ' || c == '\t' || c == '\n' || c == '\r'; }
+
+/* Whether the comma at `at` follows something in a list or an object, and ends it. */
+static int is_trailing_comma(const uint8_t *start, const uint8_t *at, const uint8_t *end) {
+    const uint8_t *before = at, *after = at + 1;
+    while (after < end && is_json_space(*after)) after++;
+    if (after == end || (*after | 32) != '}') return 0;
+    while (before > start && is_json_space(before[-1])) before--;
+    return before > start && (before[-1] | 32) != '{';
+}
+
 /* Returns the end of what it wrote, which is `out` if there is nothing that it can mend. */
 static uint8_t *mend_json(Text text, uint8_t *out) {
     uint8_t *start = out;
     const uint8_t *at = text.at, *end = text.end;
     if (end - at >= 3 && !memcmp(at, "\xEF\xBB\xBF", 3)) at += 3;
     if (at < end && !end[-1]) end--;
+    const uint8_t *first = at;
     int changed = at != text.at || end != text.end, in_string = 0;
     while (at < end) {
         size_t size = in_string ? string_part(at, end) : not_finite(at, end);
@@ -42,6 +54,8 @@ static uint8_t *mend_json(Text text, uint8_t *out) {
         } else if (!in_string && size) {
             *out++ = '"', memcpy(out, at, size), out[size] = '"';
             out += size + 1, at += size, changed = 1;
+        } else if (!in_string && *at == ',' && is_trailing_comma(first, at, end)) {
+            at++, changed = 1;
         } else {
             in_string ^= *at == '"';
             for (size += !size; size; size--) *out++ = *at++;
