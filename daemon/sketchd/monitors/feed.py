@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from sketchd.arrays import Ints, Mask
 from sketchd.kafka.batch import RawBatch
 from sketchd.monitors._rows import runs_of
+from sketchd.monitors.choices import chosen
 from sketchd.monitors.inputs import Filters, Input, OperandValues
 from sketchd.monitors.offsets import Clock, OffsetTracker, TimeRange, Uncounted
 from sketchd.records.columns import Kind
@@ -43,17 +45,24 @@ class BatchContext:
     """What is put here is acknowledged by Kafka before the next checkpoint."""
 
 
-@dataclass(slots=True)
 class Feed:
     """Updates in parallel arrays. A record makes one, or one for each element of a ``[*]``."""
 
-    context: BatchContext
-    values: tuple[Any, ...]
-    """Items or an array for each operand."""
-    rows: Ints
-    """The row of the batch that each update comes from."""
-    times: Ints
-    labels: tuple[Items, ...] = ()
+    def __init__(
+        self,
+        context: BatchContext,
+        values: tuple[Any, ...],
+        rows: Ints,
+        times: Ints,
+        labels: tuple[Items, ...] = (),
+    ) -> None:
+        self.context = context
+        self.values = values
+        """Items or an array for each operand."""
+        self.rows = rows
+        """The row of the batch that each update comes from."""
+        self.times = times
+        self.labels = labels
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,7 +71,7 @@ class Feed:
     def records(self) -> Records:
         return self.context.records
 
-    @property
+    @cached_property
     def time_range(self) -> TimeRange:
         """Of a feed that is not empty. Monitors that take every record share the work."""
         if self.times is self.records.times:
@@ -70,13 +79,7 @@ class Feed:
         return _range_of(self.times)
 
     def take(self, index: Ints | slice) -> Feed:
-        return Feed(
-            self.context,
-            tuple(values[index] for values in self.values),
-            self.rows[index],
-            self.times[index],
-            tuple(labels[index] for labels in self.labels),
-        )
+        return _Part(self, index)
 
     def skip(self, unwanted: Mask, reason: str | None) -> Feed:
         """The feed without some updates, which are counted if there is a reason."""
@@ -89,7 +92,7 @@ class Feed:
         return self.take(np.flatnonzero(~unwanted))
 
     def with_values(self, *values: Any) -> Feed:
-        return replace(self, values=values)
+        return Feed(self.context, values, self.rows, self.times, self.labels)
 
     def split(self, numbers: Ints | None) -> Iterator[tuple[int, Feed]]:
         """The updates that have each number, in their order. None gives all the number 0."""
@@ -100,6 +103,27 @@ class Feed:
         ordered = self.take(order)
         for number, start, stop in runs:
             yield number, ordered.take(slice(start, stop))
+
+
+class _Part(Feed):
+    """Some of a feed's updates. Each of its columns is made when it is first read."""
+
+    def __init__(self, whole: Feed, index: Ints | slice) -> None:
+        self.context, self._whole, self._index = whole.context, whole, index
+
+    def __len__(self) -> int:
+        index = self._index
+        return len(range(len(self._whole))[index] if isinstance(index, slice) else index)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("rows", "times"):
+            column = chosen(getattr(self._whole, name), self._index)
+        elif name in ("values", "labels"):
+            column = tuple(chosen(each, self._index) for each in getattr(self._whole, name))
+        else:
+            raise AttributeError(name)
+        setattr(self, name, column)
+        return column
 
 
 def select(context: BatchContext, source: Input, by: Sequence[str], filters: Filters) -> Feed:

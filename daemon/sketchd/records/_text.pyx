@@ -31,6 +31,8 @@ cdef extern from "times.h" nogil:
     double parse_number(Text)
     int parse_time(Text, const char *layout, int unit, const int64_t *written, int64_t *out,
                    uint64_t *zone)
+    size_t parse_alike_epochs(const uint8_t *data, const int64_t *starts, const int64_t *ends,
+                              size_t count, int unit, int64_t *out)
 
 cdef extern from "Python.h":
     ctypedef struct Py_buffer:
@@ -330,16 +332,21 @@ def numbers(items):
 
 def times(items, bytes layout, int unit, written, zones=None):
     cdef Texts texts = view(items)
-    result, states = np.zeros(texts.count, np.int64), np.empty(texts.count, np.uint8)
+    result, states = np.zeros(texts.count, np.int64), np.zeros(texts.count, np.uint8)
     cdef int64_t *out = <int64_t *>address(result, 8 * texts.count)
     cdef int64_t *when = <int64_t *>address(written, 8 * texts.count)
     cdef uint8_t *state = <uint8_t *>address(states, texts.count)
     cdef uint64_t zone
     cdef uint64_t *named = NULL if zones is None else <uint64_t *>address(zones, 8 * texts.count)
     cdef const char *directives = layout
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i = 0, alike
     with nogil:
-        for i in range(texts.count):
-            state[i] = parse_time(text_at(&texts, i), directives, unit, &when[i], &out[i],
-                                  &named[i] if named else &zone)
+        while i < texts.count:
+            alike = 0 if directives[0] else parse_alike_epochs(
+                texts.data, texts.starts + i, texts.ends + i, texts.count - i, unit, out + i
+            )
+            if not alike:
+                state[i] = parse_time(text_at(&texts, i), directives, unit, &when[i], &out[i],
+                                      &named[i] if named else &zone)
+            i += max(alike, 1)
     return result, states

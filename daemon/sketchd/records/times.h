@@ -230,20 +230,28 @@ static int parse_layout(Text text, const char *layout, int64_t written, int64_t 
 
 /* The number that eight digits make, given their values a byte each. */
 INLINE uint64_t eight_digits(uint64_t word) {
-    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FFULL;
-    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL;
-    return (word * 10000 + (word >> 32)) & 0xFFFFFFFF;
+    word = word * (1 + (10 << 8)) >> 8 & 0x00FF00FF00FF00FFULL;
+    word = word * (1 + (100 << 16)) >> 16 & 0x0000FFFF0000FFFFULL;
+    return word * (1 + (10000ULL << 32)) >> 32;
+}
+
+/* Eight bytes, each as its value if it is a digit. */
+INLINE uint64_t digit_values(const uint8_t *at) {
+    uint64_t word;
+    memcpy(&word, at, 8);
+    return word ^ 0x3030303030303030ULL;
+}
+
+INLINE int are_digits(uint64_t values) {
+    return !((values | (values + 0x7676767676767676ULL)) & 0x8080808080808080ULL);
 }
 
 /* The usual epoch, 9 to 16 digits and nothing else, as two words that overlap. */
 INLINE int parse_usual_epoch(Text text, uint64_t *whole) {
-    const uint64_t each = 0x0101010101010101ULL;
     size_t size = text.end - text.at;
-    uint64_t head, tail;
     if (size < 9 || size > 16) return 0;
-    memcpy(&head, text.at, 8), memcpy(&tail, text.end - 8, 8);
-    head ^= '0' * each, tail ^= '0' * each;
-    if ((head | tail | (head + 118 * each) | (tail + 118 * each)) & 128 * each) return 0;
+    uint64_t head = digit_values(text.at), tail = digit_values(text.end - 8);
+    if (!are_digits(head) || !are_digits(tail)) return 0;
     *whole = eight_digits(head << 8 * (16 - size)) * 100000000 + eight_digits(tail);
     return 1;
 }
@@ -274,10 +282,26 @@ INLINE int parse_epoch(Text text, int unit, int64_t *out) {
     return text.at < text.end ? IS_INVALID : to_millis(whole, fraction, unit, out);
 }
 
-/* Not inlined, so that a loop over the usual epochs keeps its values in registers. */
-__attribute__((noinline))
-static int parse_any_time(Text text, const char *layout, int unit, const int64_t *written,
-                          int64_t *out, uint64_t *zone) {
+/* Reads texts for as long as they are usual epochs that differ from the first in their last eight
+   digits alone, as neighbours mostly do. Returns how many. Their states are left as IS_UTC. */
+static size_t parse_alike_epochs(const uint8_t *data, const int64_t *starts, const int64_t *ends,
+                                 size_t count, int unit, int64_t *restrict out) {
+    uint64_t lead;
+    if (!parse_usual_epoch((Text){data + *starts, data + *ends}, &lead)) return 0;
+    const int64_t size = *ends - *starts;
+    const uint64_t leading = ~0ULL >> 8 * (16 - size), head = digit_values(data + *starts);
+    lead -= lead % 100000000, unit = unit_of(lead, unit);
+    size_t i = 0;
+    for (; i < count && ends[i] - starts[i] == size; i++) {
+        uint64_t tail = digit_values(data + ends[i] - 8);
+        if ((digit_values(data + starts[i]) ^ head) & leading || !are_digits(tail)) break;
+        if (to_millis(lead + eight_digits(tail), 0, unit, out + i) != IS_UTC) break;
+    }
+    return i;
+}
+
+static int parse_time(Text text, const char *layout, int unit, const int64_t *written,
+                      int64_t *out, uint64_t *zone) {
     text = trim(text);
     if (*layout) return parse_layout(text, layout, *written, out, zone);
     if (parse_epoch(text, unit, out) == IS_UTC) return IS_UTC;
@@ -291,14 +315,6 @@ static int parse_any_time(Text text, const char *layout, int unit, const int64_t
     for (size_t at = 0; state == IS_INVALID && at < sizeof layouts / sizeof *layouts; at++)
         state = parse_layout(text, layouts[at], *written, out, zone);
     return state;
-}
-
-INLINE int parse_time(Text text, const char *layout, int unit, const int64_t *written,
-                      int64_t *out, uint64_t *zone) {
-    uint64_t whole;
-    if (!*layout && parse_usual_epoch(text, &whole))
-        return to_millis(whole, 0, unit_of(whole, unit), out);
-    return parse_any_time(text, layout, unit, written, out, zone);
 }
 
 #endif

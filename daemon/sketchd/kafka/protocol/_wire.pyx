@@ -18,9 +18,6 @@ cdef extern from "crc32c.h" nogil:
     void prepare_crc()
     uint32_t hardware_crc(const uint8_t* data, int64_t size)
 
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void* address)
-
 cdef extern from "lz4_frame.h" nogil:
     enum: LZ4_SLACK
     int64_t lz4_frame(const uint8_t* source, int64_t size, uint8_t* out, int64_t room)
@@ -51,9 +48,6 @@ cdef enum:
 
 cdef enum:
     RECORD_OVERHEAD = 32  # The most that a record's own integers take.
-    CACHE_LINE = 64
-    PREFETCH_LINES = 6
-    PREFETCH_DISTANCE = 2048
 
 WHOLE, DAMAGED, OLD_FORMAT = range(3)
 
@@ -171,17 +165,22 @@ cdef struct Cursor:
 
 
 cdef inline int64_t varint(Cursor* cursor) noexcept nogil:
-    cdef uint64_t value = 0, byte
-    cdef int shift = 0
-    while cursor.at < cursor.end and shift < 64:
-        byte = cursor.data[cursor.at]
+    """One or two bytes are read unchecked: a record's few integers cannot outrun the slack."""
+    cdef uint64_t value = cursor.data[cursor.at], byte
+    cdef int shift = 7
+    cursor.at += 1
+    if value >= 128:
+        value &= 127
+        while (byte := cursor.data[cursor.at]) >= 128:
+            if cursor.at >= cursor.end or shift == 63:
+                cursor.end = -1
+                return 0
+            value |= (byte & 127) << shift
+            cursor.at += 1
+            shift += 7
+        value |= byte << shift
         cursor.at += 1
-        value |= (byte & 127) << shift
-        if byte < 128:
-            return <int64_t>(value >> 1) ^ -<int64_t>(value & 1)
-        shift += 7
-    cursor.end = -1
-    return 0
+    return <int64_t>(value >> 1) ^ -<int64_t>(value & 1)
 
 
 cdef inline void stretch(Cursor* cursor, int64_t* start, int64_t* end) noexcept nogil:
@@ -200,7 +199,7 @@ cdef int64_t index_records(const uint8_t* batch, const uint8_t* data, int64_t at
                            int64_t wanted, int64_t* rows, int64_t stride) noexcept nogil:
     """Fill a row for each record from offset ``wanted`` on; returns how many, or -1."""
     cdef int64_t base = be64(batch), past = batch_end(batch), first_time = be64(batch + FIRST_TIME)
-    cdef int64_t length, offset, time, headers, unused, line, previous = plus(base, -1)
+    cdef int64_t length, offset, time, headers, unused, previous = plus(base, -1)
     cdef bint append_time = batch[FLAGS] & APPEND_TIME
     cdef int64_t* row = rows
     cdef Cursor cursor = Cursor(data, at, end)
@@ -209,9 +208,6 @@ cdef int64_t index_records(const uint8_t* batch, const uint8_t* data, int64_t at
         if not 0 < length <= cursor.end - cursor.at:
             return -1
         cursor.end = cursor.at + length
-        # Each record says where the next one is, so the processor cannot look ahead by itself.
-        for line in range(PREFETCH_LINES):
-            prefetch(data + cursor.at + PREFETCH_DISTANCE + line * CACHE_LINE)
         cursor.at += 1
         time = plus(first_time, varint(&cursor))
         offset = plus(base, varint(&cursor))
@@ -223,7 +219,7 @@ cdef int64_t index_records(const uint8_t* batch, const uint8_t* data, int64_t at
         headers = varint(&cursor)
         row[HEADER_STARTS * stride] = at if headers else cursor.at
         row[HEADER_ENDS * stride] = cursor.end
-        while headers > 0 and cursor.end >= 0:
+        while headers > 0 and cursor.at < cursor.end:
             stretch(&cursor, &unused, &unused)
             stretch(&cursor, &unused, &unused)
             headers -= 1

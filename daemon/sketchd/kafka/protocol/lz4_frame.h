@@ -47,6 +47,9 @@ static inline void lz4_repeat(uint8_t *out, size_t distance, size_t length) {
     }
 }
 
+/* Keeps the compiler from working a value out again, or later, from what it was made of. */
+#define LZ4_KEEP(value) __asm__("" : "+r"(value))
+
 /* Nearly every sequence has few literals and a short match from some way back, and lies far from
    the ends of both buffers. This copies those with fewer checks, and stops at any other. */
 static inline void lz4_usual(const uint8_t **from, const uint8_t *end, const uint8_t *origin,
@@ -54,11 +57,18 @@ static inline void lz4_usual(const uint8_t **from, const uint8_t *end, const uin
     const uint8_t *in = *from;
     uint8_t *out = *to;
     if (end - in < 32 || limit - out < 64) return;
+    size_t token = *in;
     for (end -= 32, limit -= 64; in < end && out < limit;) {
-        size_t token = *in, literals = token >> 4, length = token & 15;
+        LZ4_KEEP(token);
+        size_t literals = token >> 4, length = token & 15;
+        LZ4_KEEP(length);
         if (__builtin_expect(literals == 15, 0)) break;
+        /* The wait from one token to the next sets the pace, so that is a shift and a load. */
         const uint8_t *next = in + literals + 3;
-        size_t distance = next[-2] | next[-1] << 8;
+        LZ4_KEEP(next);
+        token = in[literals + 3];
+        uint16_t distance; /* the build refuses big-endian machines */
+        memcpy(&distance, next - 2, 2);
         uint8_t *copy = out + literals;
         uintptr_t match = (uintptr_t)copy - distance;
         if (__builtin_expect(distance < 16 || (intptr_t)match < (intptr_t)origin, 0)) break;
@@ -68,6 +78,7 @@ static inline void lz4_usual(const uint8_t **from, const uint8_t *end, const uin
         memcpy(copy + 16, (const uint8_t *)match + 16, 2);
         if (__builtin_expect(length == 15, 0)) {
             if ((length += *next++) > 44) break;
+            token = *next;
             memcpy(copy + 16, (const uint8_t *)match + 16, 16);
             memcpy(copy + 32, (const uint8_t *)match + 32, 16);
         }

@@ -103,25 +103,23 @@ cdef class Cells:
             self.outsiders = Outsiders()
         return self.outsiders.entry(key, roster.outsiders)
 
+    def add_ungrouped(self, int64_t count, int64_t oldest, int64_t newest, double weight):
+        cdef Cell total = Cell(0, count, oldest, newest, weight, 0)
+        combine(self.cells, &total)
+
     def add(self, const uint64_t[::1] keys, const int64_t[::1] times, const double[::1] weights,
-            Py_ssize_t start, Py_ssize_t stop, Roster roster):
-        """Count a stretch of records. Returns each one's cell, or None if there are no keys."""
-        cdef Py_ssize_t i, row
+            const int64_t[::1] chosen, Roster roster):
+        """Count the chosen records, or all for None. Returns each one's cell."""
+        cdef bint weighted = weights is not None, every = chosen is None
+        cdef Py_ssize_t at, i, row, count = keys.shape[0] if every else chosen.shape[0]
         cdef Cell record = Cell(0, 1, 0, 0, 1, 0)
-        cdef Cell total = Cell(0, 0, FOREVER, -FOREVER, 0, 0)
-        if keys is None:
-            for i in range(start, stop):
-                total.oldest, total.newest = min(total.oldest, times[i]), max(total.newest, times[i])
-            total.count = stop - start
-            total.weight = total.count if weights is None else np.sum(weights[start:stop])
-            combine(self.cells, &total)
-            return None
-        result = np.empty(stop - start, np.int64)
+        result = np.empty(count, np.int64)
         cdef int64_t[::1] rows = result
         cdef KeyIndex index = self.index()
-        for i in range(start, stop):
+        for at in range(count):
+            i = at if every else chosen[at]
             record.oldest = record.newest = times[i]
-            if weights is not None:
+            if weighted:
                 record.weight = weights[i]
             row = index.get(keys[i])
             if row == 0:
@@ -130,7 +128,7 @@ cdef class Cells:
                 elif keys[i] != roster.other_key:
                     self.outsider(keys[i], roster).most += record.weight
             combine(self.cells + row, &record)
-            rows[i - start] = row
+            rows[at] = row
         return result
 
     def absorb(self, Cells other not None, Roster roster):

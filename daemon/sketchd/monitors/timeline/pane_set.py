@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from sketchd.arrays import Floats, Hashes, Ints
-from sketchd.monitors._rows import extents_of, runs_of, segments_of
+from sketchd.monitors._rows import divide_times
+from sketchd.monitors.choices import chosen
 from sketchd.monitors.feed import Feed
 from sketchd.monitors.groups import Groups
 from sketchd.monitors.offsets import FOREVER, NEVER, Clock
@@ -25,7 +27,7 @@ from sketchd.sketch_internals import Bank, shallow_copy
 
 Write = Callable[[Any, Ints | None, Feed], None]
 """Updates a bank, given each update's row."""
-_Sorted = tuple[Ints | slice, Ints, list[tuple[int, int, int]]]
+_Divided = tuple[Ints | None, list[tuple[int, int, int, int]]]
 
 OPEN_BYTES = 32 << 20
 """Past this the finest panes are compressed, and so are those that late records have opened."""
@@ -75,56 +77,58 @@ class PaneSet:
         write: Write,
     ) -> bool:
         """Returns whether any record was too late for the finest panes."""
-        now, times = feed.context.clock.now, feed.times
-        oldest, newest = feed.time_range
+        now, (oldest, newest) = feed.context.clock.now, feed.time_range
         late = oldest < layout.finest_from(now)
         if late and oldest < layout.floor(now):
             self.expire(layout.floor(now))
         if newest < self.floor:
             return False
-        openings = self._openings(layout, now, max(oldest, self.floor), newest, times, late)
-        runs = [(1, 0, len(times))]
+        openings = self._openings(layout, now, max(oldest, self.floor), newest, feed, late)
+        order, runs = None, [(1, len(feed), oldest, newest)]
         if len(openings) > 1 or oldest < self.floor:
             # Segment 0 takes what is below the floor.
             starts = [max(each.start, now + 1 if each.ahead else NEVER) for each in openings[1:]]
             edges = np.array([NEVER, max(oldest, self.floor), *starts, FOREVER], np.int64)
-            order, times, runs = _sort(feed, edges)
-            keys = None if keys is None else keys[order]
-            weights = None if weights is None else weights[order]
-            if self._blank is not None:
-                is_whole = feed.rows is feed.records.rows
-                rows = order if is_whole and not isinstance(order, slice) else feed.rows[order]
-                feed = Feed(feed.context, tuple(each[order] for each in feed.values), rows, times)
-        for segment, start, stop in runs:
-            if segment:
-                pane = self._pane_at(openings[segment - 1])
-                content = pane.write(self._blank)
-                cells = content.cells.add(keys, times, weights, start, stop, groups.roster)
-                pane.extent = Extent(*content.cells.extent())
-                if content.bank is not None:
-                    write(content.bank, cells, feed.take(slice(start, stop)) if runs[1:] else feed)
-                content.trim(groups)
+            only_counts = self._blank is None and keys is None and weights is None
+            order, runs = _by_segment(feed, edges, sort=not only_counts)
+        stop = 0
+        for segment, count, oldest, newest in runs:
+            start, stop = stop, stop + count
+            if not segment:
+                continue
+            own = None if order is None else order[start:stop]
+            pane = self._pane_at(openings[segment - 1])
+            content, cells = pane.write(self._blank), None
+            if keys is not None:
+                cells = content.cells.add(keys, feed.times, weights, own, groups.roster)
+            else:
+                weight = count if weights is None else _total(weights, own)
+                content.cells.add_ungrouped(count, oldest, newest, weight)
+            pane.extent = Extent(*content.cells.extent())
+            if content.bank is not None:
+                write(content.bank, cells, feed if own is None else feed.take(own))
+            content.trim(groups)
         return late
 
     def _openings(
-        self, layout: Layout, now: int, oldest: int, newest: int, times: Ints, late: bool
+        self, layout: Layout, now: int, oldest: int, newest: int, feed: Feed, late: bool
     ) -> list[Opening]:
         present = newest if not layout.levels else min(newest, now)
         edges = layout.edges(now, oldest, present) if oldest <= present else []
-        if late and len(times) >= _BURST_RECORDS:
-            edges = sorted({*edges, *self._burst_edges(layout, edges, times)})
+        if late and len(feed) >= _BURST_RECORDS:
+            edges = sorted({*edges, *self._burst_edges(layout, edges, feed)})
         openings = [*map(Opening, edges, edges[1:])]
         if newest > present:
             edges = layout.edges_ahead(now, max(oldest, now + 1), newest)
             openings += [Opening(start, end, True) for start, end in pairwise(edges)]
         return openings
 
-    def _burst_edges(self, layout: Layout, edges: list[int], times: Ints) -> Iterator[int]:
+    def _burst_edges(self, layout: Layout, edges: list[int], feed: Feed) -> Iterator[int]:
         """Narrower panes where a backlog has a burst, which would have had them when it was new."""
         if not edges:
             return
-        arriving = extents_of(times, np.array([NEVER - 1, *edges, FOREVER + 1], np.int64))[1:-1]
-        slots = [*zip(pairwise(edges), arriving, strict=True)]
+        arriving = _by_segment(feed, np.array([NEVER - 1, *edges, FOREVER + 1], np.int64), False)[1]
+        slots = [(edges[at - 1 : at + 1], own) for at, *own in arriving if 0 < at < len(edges)]
         large = [
             (start, end, records, oldest, newest)
             for (start, end), (records, oldest, newest) in slots
@@ -283,16 +287,15 @@ class PaneSet:
         return sum(pane.nbytes for pane in self.panes) + self.merges.nbytes
 
 
-def _sort(feed: Feed, edges: Ints) -> _Sorted:
-    """The order of the updates by segment, their times in that order, and each segment's run."""
-
-    def sort() -> _Sorted:
-        order, runs = runs_of(segments_of(feed.times, edges), len(edges) - 1)
-        return order, feed.times[order], runs
-
+def _by_segment(feed: Feed, edges: Ints, sort: bool) -> _Divided:
+    divide = partial(divide_times, feed.times, *feed.time_range, edges, sort)
     # Monitors that take every record, into the same panes, have the same order.
     whole = feed.times is feed.records.times
-    return feed.records.once(("panes", edges.tobytes()), sort) if whole else sort()
+    return feed.records.once(("panes", edges.tobytes(), sort), divide) if whole else divide()
+
+
+def _total(weights: Floats, index: Ints | None) -> float:
+    return float(np.sum(weights if index is None else chosen(weights, index)))
 
 
 def _median_rate(stretches: list[tuple[int, int]]) -> float:
