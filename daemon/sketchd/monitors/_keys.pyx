@@ -12,11 +12,11 @@ import numpy as np
 cdef class KeyIndex:
     """Open addressing from keys to numbers from 1. Zero stands for absent."""
 
-    def __cinit__(self, const uint64_t[::1] keys = None):
-        """The keys are numbered in order."""
+    def __cinit__(self, const uint64_t[::1] keys = None, Py_ssize_t expected = 0):
+        """The keys are numbered in order. Otherwise there is room for those ``expected``."""
         cdef Py_ssize_t i, count = 0 if keys is None else keys.shape[0]
         # A sparse table makes the first probe nearly always the last.
-        self.mask = (1 << int(4 * count + 7).bit_length()) - 1
+        self.mask = (1 << int(max(4 * count, 2 * expected) + 7).bit_length()) - 1
         self.entries = <Entry *>PyMem_RawCalloc(self.mask + 1, sizeof(Entry))
         if self.entries == NULL:
             raise MemoryError

@@ -6,7 +6,7 @@ The ranking is by weight that fades with age, and only decides who is listed: no
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import msgspec
 import numpy as np
@@ -53,6 +53,13 @@ class Group(msgspec.Struct, gc=False):
     in_other_until: int = NEVER
     """Up to this event time, some of the group's records may be in ``__other__``."""
     summary: Any = None
+
+
+class Members(NamedTuple):
+    """The group of each update."""
+
+    keys: Hashes
+    slots: Ints
 
 
 def most_outsiders(limit: int) -> int:
@@ -123,17 +130,15 @@ class Groups:
         totals = map(tuple, self.totals.tolist())
         return map(Group, self.keys.tolist(), self.labels, totals, *arrays, self.summaries)
 
-    def admit(
-        self, feed: Feed, weights: Floats | None, live_from: int
-    ) -> tuple[Hashes | None, Ints | None]:
-        """Each update's key and slot, once those who deserve it have been promoted."""
+    def admit(self, feed: Feed, weights: Floats | None, live_from: int) -> Members | None:
+        """Promote the groups that deserve it. Returns None if the feed has no labels."""
         if not feed.labels:
             self.newest[0] = max(self.newest[0], feed.time_range.newest)
-            return None, None
+            return None
         keys = group_keys(feed.labels)
         slots = self.roster.index.find(keys)
         if not note_records(slots, feed.times, weights, self.weights, self.newest):
-            return keys, slots
+            return Members(keys, slots)
         outside = np.flatnonzero((slots == 0) & (keys != self.keys[0]))
         own_weights = None if weights is None else weights[outside]
         least = self.outsiders.add(keys[outside], own_weights, most_outsiders(self.limit))
@@ -150,7 +155,7 @@ class Groups:
             outside = outside[slots[outside] == 0]
         self._note_spill(int(feed.times[outside].max(initial=NEVER)))
         self.newest[0] = feed.times[slots == 0].max(initial=self.newest[0])
-        return keys, slots
+        return Members(keys, slots)
 
     def _note_spill(self, time: int) -> None:
         self.spilled_at = max(self.spilled_at, time)

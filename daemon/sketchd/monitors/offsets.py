@@ -229,7 +229,9 @@ class OffsetTracker(msgspec.Struct):
 
     def watermark(self, now: int) -> int:
         """A partition that has been read to its end holds nothing back."""
-        return min([now, *(cursor.newest for _, cursor in self.unread() if cursor.lag)])
+        cursors = self.cursors if self.refill is None else dict(self.unread())
+        behind = (cursor.newest for cursor in sorted(cursors.values(), key=_NEWEST) if cursor.lag)
+        return min(now, next(behind, now))
 
     def reached(self, offsets: Mapping[Partition, int]) -> bool:
         cursors = self.cursors.items()

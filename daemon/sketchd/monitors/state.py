@@ -95,7 +95,8 @@ class MonitorState:
         weights = monitor.weights(feed)
         if feed.labels:
             self._fade(clock.now)
-        keys, slots = groups.admit(feed, weights, self.live_from(clock.now))
+        members = groups.admit(feed, weights, self.live_from(clock.now))
+        slots = None if members is None else members.slots
         if is_new:
             sums = partial(_sums, slots, len(groups), len(feed))
             for column, amounts in enumerate(monitor.counts(feed, sums)):
@@ -105,7 +106,7 @@ class MonitorState:
                 groups.summaries[slot].expire(self.floor, clock.position)
                 monitor.summarize(groups.summaries[slot], part)
         if self.timeline and isinstance(monitor, PaneMonitor):
-            self.timeline.add(feed, keys, weights, groups, monitor.write)
+            self.timeline.add(feed, members, weights, groups, monitor.write)
 
     def _fade(self, now: int) -> None:
         """A group's weight halves in half of the longest window."""

@@ -71,10 +71,10 @@ class Decoder:
             self.skip(self._varint())
 
     def _varint(self) -> int:
-        value = 0
-        for shift in (0, 7, 14, 21, 28):
-            byte = self._frame[self.skip(1)]
-            value |= (byte & 127) << shift
+        value = shift = 0
+        for byte in self._frame[self.at : self.at + 5]:
             if byte < 128:
-                return value
-        raise ValueError("an integer of the response is too long")
+                self.at += shift // 7 + 1
+                return value | byte << shift
+            value, shift = value | (byte & 127) << shift, shift + 7
+        raise ValueError("an integer of the response is too long, or cut short")

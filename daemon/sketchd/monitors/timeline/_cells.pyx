@@ -7,7 +7,7 @@ so ``missed`` stays the most weight that the group can have in cell 0.
 cimport cython
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from sketchd.monitors._keys cimport KeyIndex, Outsider, Outsiders
@@ -83,7 +83,7 @@ cdef class Cells:
     cdef KeyIndex index(self):
         cdef Py_ssize_t row
         if self._index is None:
-            self._index = KeyIndex()
+            self._index = KeyIndex(None, self.size - 1)
             for row in range(1, self.size):
                 self._index.put(self.cells[row].key, row)
         return self._index
@@ -107,25 +107,30 @@ cdef class Cells:
         cdef Cell total = Cell(0, count, oldest, newest, weight, 0)
         combine(self.cells, &total)
 
-    def add(self, const uint64_t[::1] keys, const int64_t[::1] times, const double[::1] weights,
-            const int64_t[::1] chosen, Roster roster):
+    def add(self, const uint64_t[::1] keys, const int64_t[::1] slots, const int64_t[::1] times,
+            const double[::1] weights, const int64_t[::1] chosen, Roster roster):
         """Count the chosen records, or all for None. Returns each one's cell."""
-        cdef bint weighted = weights is not None, every = chosen is None
-        cdef Py_ssize_t at, i, row, count = keys.shape[0] if every else chosen.shape[0]
+        cdef bint weighted = weights is not None, every = chosen is None, had_cells = self.size > 1
+        cdef Py_ssize_t at, i, row, slot, count = keys.shape[0] if every else chosen.shape[0]
         cdef Cell record = Cell(0, 1, 0, 0, 1, 0)
         result = np.empty(count, np.int64)
         cdef int64_t[::1] rows = result
-        cdef KeyIndex index = self.index()
+        # With these, a group is looked up once, and a new pane needs no index.
+        cdef int32_t[::1] rows_of_slots = np.zeros(roster.in_other_until.shape[0], np.int32)
         for at in range(count):
             i = at if every else chosen[at]
             record.oldest = record.newest = times[i]
             if weighted:
                 record.weight = weights[i]
-            row = index.get(keys[i])
+            slot = slots[i]
+            row = rows_of_slots[slot]
             if row == 0:
-                if roster.index.get(keys[i]):
-                    row = self.append(keys[i], self.doubt(keys[i], roster))
-                elif keys[i] != roster.other_key:
+                if had_cells:
+                    row = self.index().get(keys[i])
+                if slot:
+                    row = row or self.append(keys[i], self.doubt(keys[i], roster))
+                    rows_of_slots[slot] = row
+                elif row == 0 and keys[i] != roster.other_key:
                     self.outsider(keys[i], roster).most += record.weight
             combine(self.cells + row, &record)
             rows[at] = row

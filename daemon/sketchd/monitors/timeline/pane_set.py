@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from sketchd.arrays import Floats, Hashes, Ints
+from sketchd.arrays import Floats, Ints
 from sketchd.monitors._rows import divide_times
 from sketchd.monitors.choices import chosen
 from sketchd.monitors.feed import Feed
-from sketchd.monitors.groups import Groups
+from sketchd.monitors.groups import Groups, Members
 from sketchd.monitors.offsets import FOREVER, NEVER, Clock
 from sketchd.monitors.timeline.blocks import PANES_WORTH_A_BLOCK, divide, is_day, most_days
 from sketchd.monitors.timeline.coarsening import families
@@ -36,6 +36,7 @@ _WAITING_BYTES = 3 << 20
 _UNTIDY_BYTES = 512 << 10
 _BURST_RECORDS = 256
 _BURST_PANES = 64
+_NOTHING = Extent(0, FOREVER, NEVER)
 
 
 def late_bytes(pane_bytes: int) -> int:
@@ -70,7 +71,7 @@ class PaneSet:
     def add(
         self,
         feed: Feed,
-        keys: Hashes | None,
+        members: Members | None,
         weights: Floats | None,
         layout: Layout,
         groups: Groups,
@@ -89,7 +90,7 @@ class PaneSet:
             # Segment 0 takes what is below the floor.
             starts = [max(each.start, now + 1 if each.ahead else NEVER) for each in openings[1:]]
             edges = np.array([NEVER, max(oldest, self.floor), *starts, FOREVER], np.int64)
-            only_counts = self._blank is None and keys is None and weights is None
+            only_counts = self._blank is None and members is None and weights is None
             order, runs = _by_segment(feed, edges, sort=not only_counts)
         stop = 0
         for segment, count, oldest, newest in runs:
@@ -99,15 +100,16 @@ class PaneSet:
             own = None if order is None else order[start:stop]
             pane = self._pane_at(openings[segment - 1])
             content, cells = pane.write(self._blank), None
-            if keys is not None:
-                cells = content.cells.add(keys, feed.times, weights, own, groups.roster)
+            if members is not None:
+                cells = content.cells.add(*members, feed.times, weights, own, groups.roster)
             else:
                 weight = count if weights is None else _total(weights, own)
                 content.cells.add_ungrouped(count, oldest, newest, weight)
             pane.extent = Extent(*content.cells.extent())
             if content.bank is not None:
                 write(content.bank, cells, feed if own is None else feed.take(own))
-            content.trim(groups)
+            if members is not None:
+                content.trim(groups)
         return late
 
     def _openings(
@@ -148,7 +150,7 @@ class PaneSet:
 
     def _pane_at(self, opening: Opening) -> Pane:
         if (pane := self.open.get(opening)) is None:
-            pane = self.open[opening] = Pane(Content.empty(self._blank))
+            pane = self.open[opening] = Pane(Content.empty(self._blank), None, _NOTHING)
             self.opened += 1
         return pane
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
-from sketchd.arrays import Floats, Hashes
+from sketchd.arrays import Floats
 from sketchd.monitors.feed import Feed
-from sketchd.monitors.groups import Groups
+from sketchd.monitors.groups import Groups, Members
 from sketchd.monitors.offsets import FOREVER, NEVER, Clock
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import Merges
@@ -59,11 +59,16 @@ class Timeline:
             panes.merges.forget_windows()
 
     def add(
-        self, feed: Feed, keys: Hashes | None, weights: Floats | None, groups: Groups, write: Write
+        self,
+        feed: Feed,
+        members: Members | None,
+        weights: Floats | None,
+        groups: Groups,
+        write: Write,
     ) -> None:
         clock = feed.context.clock
         for layout, panes in zip(self.layouts, self.sets.values(), strict=True):
-            late = panes.add(feed, keys, weights, layout, groups, write)
+            late = panes.add(feed, members, weights, layout, groups, write)
             if panes.is_untidy(layout, clock.now, late, self._pane_bytes):
                 panes.tidy(layout, clock, groups, self._pane_bytes)
                 panes.compress(waiting_bytes(self._pane_bytes))
