@@ -7,7 +7,8 @@ it writes only the metrics of the process.
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import compress
+from itertools import chain, compress, groupby
+from operator import attrgetter
 
 import msgspec
 
@@ -23,10 +24,9 @@ _NOT_FINITE = {"inf": "+Inf", "-inf": "-Inf", "nan": "NaN"}
 def render(snapshot: Snapshot, process: bool = False) -> bytes:
     """With ``process``, the CPU, memory and files of this process follow."""
     families: defaultdict[Family, list[Sample]] = defaultdict(list)
-    for sample in snapshot.samples():
-        families[sample.family.part_of or sample.family].append(sample)
-    pairs = _Pairs()
-    blocks = (block for family, each in families.items() for block in _blocks(family, each, pairs))
+    for family, run in groupby(snapshot.samples(), attrgetter("family")):
+        families[family.part_of or family] += run
+    blocks = (block for family, each in families.items() for block in _blocks(family, each))
     text = "".join(blocks).encode()
     return text + _process_metrics() if process else text
 
@@ -40,24 +40,32 @@ def _process_metrics() -> bytes:
     return generate_latest(registry)
 
 
-class _Pairs(dict[tuple[str, str], str]):
-    """Each label as it is written. Most recur in many series."""
+class _Templates(dict[tuple[str, ...], str]):
+    """For some labels' names, the line into which their values go."""
 
-    def __missing__(self, label: tuple[str, str]) -> str:
-        name, value = label
-        if _NEEDS_ESCAPING.search(value):
-            value = value.encode(errors="backslashreplace").decode()
-            value = value.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
-        self[label] = text = f'{name}="{value}"'
-        return text
+    def __missing__(self, names: tuple[str, ...]) -> str:
+        pairs = ",".join(f'{name}="%s"' for name in names)
+        self[names] = template = f"{{{pairs}}} \n" if names else " \n"
+        return template
 
 
-def _blocks(family: Family, samples: list[Sample], pairs: _Pairs) -> Iterator[str]:
-    written = pairs.__getitem__
-    series = [
-        f"{{{','.join(map(written, each.labels.items()))}}}" if each.labels else ""
-        for each in samples
-    ]
+def _escaped(value: str) -> str:
+    value = value.encode(errors="backslashreplace").decode()
+    return value.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+
+
+def _label_texts(samples: list[Sample]) -> list[str]:
+    """What stands between each sample's name and its number. All are filled in by one call."""
+    labels = [each.labels for each in samples]
+    values = [*chain.from_iterable([each.values() for each in labels])]
+    if _NEEDS_ESCAPING.search("".join(values)):
+        values = [_escaped(each) if _NEEDS_ESCAPING.search(each) else each for each in values]
+    lines = "".join(map(_Templates().__getitem__, map(tuple, labels))) % tuple(values)
+    return lines.split("\n")[:-1]
+
+
+def _blocks(family: Family, samples: list[Sample]) -> Iterator[str]:
+    series = _label_texts(samples)
     if family.kind == "histogram":
         endings = (each.family.name.removeprefix(family.name) for each in samples)
         series = [*map(str.__add__, endings, series)]
@@ -74,8 +82,9 @@ def _blocks(family: Family, samples: list[Sample], pairs: _Pairs) -> Iterator[st
 
 
 def _block(name: str, meaning: str, kind: str, series: list[str], values: Iterable[float]) -> str:
-    lines = [f"{name}{at} {number}\n" for at, number in zip(series, _numbers(values), strict=True)]
-    return f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n{''.join(lines)}"
+    parts = [f"\n{name}"] * (3 * len(series))
+    parts[1::3], parts[2::3] = series, _numbers(values)
+    return f"# HELP {name} {meaning}\n# TYPE {name} {kind}{''.join(parts)}\n"
 
 
 def _numbers(values: Iterable[float]) -> list[str]:

@@ -11,7 +11,7 @@ from sketchd.monitors.timeline.blocks import most_blocks
 from sketchd.monitors.timeline.layout import Layout
 from sketchd.monitors.timeline.merges import MERGED_BYTES, PIECES
 from sketchd.monitors.timeline.pane import PANE_OVERHEAD
-from sketchd.monitors.timeline.pane_set import OPEN_BYTES, late_bytes, untidy_panes, waiting_bytes
+from sketchd.monitors.timeline.pane_set import late_bytes, open_bytes, untidy_panes, waiting_bytes
 
 _GROUP = 400
 """Bytes of arrays, index entries and Python objects for a group, besides its labels."""
@@ -86,4 +86,4 @@ def _open_bytes(layout: Layout, pane: int) -> int:
     count = layout.levels[0].reach // layout.finest + 1 + layout.most_ahead()
     late = late_bytes(pane) if len(layout.levels) + layout.keeps_all > 1 else 0
     untidy = untidy_panes(layout.most_panes(), pane) * pane
-    return min(pane * count, OPEN_BYTES + pane) + untidy + late + waiting_bytes(pane)
+    return min(pane * count, open_bytes(pane) + pane) + untidy + late + waiting_bytes(pane)

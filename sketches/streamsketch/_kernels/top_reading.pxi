@@ -24,9 +24,9 @@ cdef list leaders_of(TopRows table, TopRows edge, const double[::1] shares, size
         for i in range(own.size):
             counter = own.counters[i]
             word = words.words + counter.word
-            absent = most_if_absent(other, word.hash, table.capacity)
+            absent = most_if_absent(other, word.hash, table.capacity) if other.cells else 0
             candidates[i] = Candidate(counter.seen, counter.seen, counter.seen + counter.missed + absent,
-                                      words.arena + word.start, word.length)
+                                      word, words.arena)
         mark(own, marks)
         for i in range(other.size):
             counter = other.counters[i]
@@ -38,7 +38,7 @@ cdef list leaders_of(TopRows table, TopRows edge, const double[::1] shares, size
             else:
                 at, size = size, size + 1
                 candidates[at] = Candidate(0, 0, most_if_absent(own, word.hash, table.capacity),
-                                           edge_words.arena + word.start, word.length)
+                                           word, edge_words.arena)
             candidates[at].value += shares[number] * counter.seen
             candidates[at].upper += counter.seen + counter.missed
         unmark(own, marks)
@@ -52,7 +52,8 @@ cdef list leaders_of(TopRows table, TopRows edge, const double[::1] shares, size
 
 
 cdef tuple as_tuple(const Candidate *candidate):
-    return candidate.text[: candidate.length], candidate.value, candidate.lower, candidate.upper
+    text = (candidate.arena + candidate.word.start)[: candidate.word.length]
+    return text, candidate.value, candidate.lower, candidate.upper
 
 
 cdef list columns_of(TopRows table):

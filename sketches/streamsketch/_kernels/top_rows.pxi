@@ -23,8 +23,8 @@ cdef struct TopRow:
 
 cdef struct Candidate:
     double value, lower, upper
-    const uint8_t *text
-    size_t length
+    const Word *word  # which is seldom in the cache, and is read only for a tie
+    const uint8_t *arena
 
 
 cdef inline size_t cell_of(uint64_t hash, size_t capacity) noexcept nogil:
@@ -135,8 +135,9 @@ cdef int by_value(const void *left, const void *right) noexcept nogil:
     cdef const Candidate *b = <const Candidate *>right
     if a.value != b.value:
         return -1 if a.value > b.value else 1
-    cdef int order = memcmp(a.text, b.text, min(a.length, b.length))
-    return order if order else <int>a.length - <int>b.length
+    cdef int order = memcmp(a.arena + a.word.start, b.arena + b.word.start,
+                            min(a.word.length, b.word.length))
+    return order if order else <int>a.word.length - <int>b.word.length
 
 
 cdef void lead_with(Candidate *candidates, size_t size, size_t k) noexcept nogil:

@@ -269,20 +269,27 @@ cdef class TopRows:
         cdef Scratch scratch = Scratch(), memory = Scratch()
         cdef uint32_t *numbers = <uint32_t *>memory.reserve(4 * theirs.size)
         cdef const TopRow *source
-        cdef size_t i
+        cdef size_t i, taken = 0
+        cdef bint all_words
         with nogil:
             memset(numbers, 0, 4 * theirs.size)
             self.reach(rows_needed(targets))
             for i in range(other.length):
+                taken += other.rows[i].end if targets[i] >= 0 else 0
+            # In their own order, words are read far sooner than a few for each row.
+            if all_words := 2 * taken > theirs.size:
+                adopt_words(self.words, theirs, NULL, theirs.size, numbers)
+            for i in range(other.length):
+                if i + 2 < other.length and targets[i + 2] >= 0:
+                    expect_merge(self.rows + targets[i + 2], other.rows + i + 2)
                 if targets[i] < 0 or not other.rows[i].total:
                     continue
-                prefetch(self.rows[targets[i]].counters + self.rows[targets[i]].end)
                 source = viewer.view(other.rows, other.length, i)
-                adopt_words(self.words, theirs, source, numbers, scratch)
+                if not all_words:
+                    adopt_new_words(self.words, theirs, source, numbers, scratch)
                 self.merge_row(self.rows + targets[i], source, numbers, scratch)
-                if self.words.size > self.most_words():
-                    self.drop_unused_words()
-                    memset(numbers, 0, 4 * theirs.size)
+            if self.words.size > self.most_words():
+                self.drop_unused_words()
 
     def totals(self, double[::1] out):
         cdef size_t i
@@ -338,25 +345,38 @@ cdef class TopRows:
         fill_row(self, self.only_row(), total, threshold, counters, cells)
 
 
-cdef int adopt_words(Words mine, Words theirs, const TopRow *source, uint32_t *numbers,
-                     Scratch scratch) except -1 nogil:
-    """Set ``numbers[w]`` to one more than my number for each word w of their row."""
+cdef inline void expect_merge(const TopRow *row, const TopRow *source) noexcept nogil:
+    cdef size_t i
+    for i in range(0, min(source.end, 48), 3):  # three counters to a cache line
+        prefetch(source.counters + i)
+        prefetch(row.counters + row.end + i)
+
+
+cdef int adopt_new_words(Words mine, Words theirs, const TopRow *source, uint32_t *numbers,
+                         Scratch scratch) except -1 nogil:
     cdef uint32_t *new = <uint32_t *>scratch.reserve(4 * source.size + 4)
-    cdef size_t i, count = 0, done = 0
-    cdef Run run
-    cdef const Word *word
+    cdef size_t i, count = 0
     for i in range(source.size):
         new[count] = source.counters[i].word
         count += not numbers[source.counters[i].word]
+    return adopt_words(mine, theirs, new, count, numbers)
+
+
+cdef int adopt_words(Words mine, Words theirs, const uint32_t *chosen, size_t count,
+                     uint32_t *numbers) except -1 nogil:
+    """Set ``numbers[w]`` to one more than my number for each chosen word w, or for NULL, all."""
+    cdef size_t i, done = 0
+    cdef Run run
+    cdef const Word *word
     while count > done:
         run.size = min(count - done, <size_t>RUN)
         for i in range(run.size):
-            word = theirs.words + new[done + i]
+            word = theirs.words + (chosen[done + i] if chosen else done + i)
             run.texts[i], run.lengths[i] = theirs.arena + word.start, word.length
             run.hashes[i] = word.hash
             prefetch(run.texts[i])
         mine.number_all(&run)
         for i in range(run.size):
-            numbers[new[done + i]] = run.numbers[i] + 1
+            numbers[chosen[done + i] if chosen else done + i] = run.numbers[i] + 1
         done += run.size
     return 0

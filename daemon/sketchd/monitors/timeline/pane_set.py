@@ -29,8 +29,7 @@ Write = Callable[[Any, Ints | None, Feed], None]
 """Updates a bank, given each update's row."""
 _Divided = tuple[Ints | None, list[tuple[int, int, int, int]]]
 
-OPEN_BYTES = 32 << 20
-"""Past this the finest panes are compressed, and so are those that late records have opened."""
+_OPEN_BYTES, _MOST_OPEN_BYTES = 32 << 20, 80 << 20
 _WAITING_BYTES = 3 << 20
 """Of closed panes that wait to be compressed. In a backlog, most are merged away before that."""
 _UNTIDY_BYTES = 512 << 10
@@ -39,8 +38,17 @@ _BURST_PANES = 64
 _NOTHING = Extent(0, FOREVER, NEVER)
 
 
+def open_bytes(pane_bytes: int) -> int:
+    """Past this the finest panes are compressed, only to be expanded when they are merged.
+
+    So a monitor that must allow for one pane of more may use that room for them all.
+    """
+    return min(max(pane_bytes, _OPEN_BYTES), _MOST_OPEN_BYTES)
+
+
 def late_bytes(pane_bytes: int) -> int:
-    return min(max(8 * pane_bytes, 32 << 10), OPEN_BYTES)
+    """Past this the panes that late records have opened are compressed."""
+    return min(max(8 * pane_bytes, 32 << 10), _OPEN_BYTES)
 
 
 def waiting_bytes(pane_bytes: int) -> int:
@@ -207,7 +215,7 @@ class PaneSet:
     def _staying_open(self, layout: Layout, clock: Clock, pane_bytes: int) -> set[Pane]:
         """The finest panes, and those that still get late records, as far as there is room."""
         finest_from, staying = layout.finest_from(clock.now), set()
-        room = {True: OPEN_BYTES, False: late_bytes(pane_bytes) // 2}
+        room = {True: open_bytes(pane_bytes), False: late_bytes(pane_bytes) // 2}
         order = [(pane.fresh, not key.ahead, key, pane) for key, pane in self.open.items()]
         for *_, opening, pane in sorted(order, reverse=True):
             finest = opening.start >= finest_from

@@ -146,16 +146,20 @@ class Top(PaneMonitor[TopSettings, Any]):
 
     def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
         for row, (entries, floor) in self.rank(selection):
-            yield from ((row, self._sample(entry)) for entry in entries)
+            yield from self._samples(row, entries)
             yield row, Sample(TOP_FLOOR, {}, floor)
 
     def item_samples(self, selection: Selection, item: bytes) -> Iterable[RowSample]:
-        return [(row, self._sample(entry)) for row, entry in self.look_up(selection, item)]
+        for row, entry in self.look_up(selection, item):
+            yield from self._samples(row, [entry])
 
-    def _sample(self, entry: Entry) -> Sample:
-        item, value, lower, upper = entry
-        labels = {"item": item.decode(errors="backslashreplace")}
-        return Sample(self.RANKED, labels, value, (lower, upper))
+    def _samples(self, row: int, entries: Iterable[Entry]) -> list[RowSample]:
+        family = self.RANKED
+        return [
+            (row, Sample(family, {"item": item.decode(errors="backslashreplace")}, value, bounds))
+            for item, value, lower, upper in entries
+            for bounds in [(lower, upper)]
+        ]
 
     @property
     def most_growth(self) -> float:
@@ -195,10 +199,10 @@ class Heaviest(Top):
         return feed.values[1] if self.settings.weight else None
 
     def rank(self, selection: Selection) -> Iterable[tuple[int, Ranking]]:
-        ranked = Counts(selection).leaders(self._most_items)
+        ranked, share = Counts(selection).leaders(self._most_items), self.settings.min_share
         for row in self.rows(selection):
-            least = (self.settings.min_share or 0) * float(selection.inside.weights[row])
-            yield row, ranked[row].above(least)
+            total = float(selection.inside.weights[row])
+            yield row, ranked[row].above(share * total) if share else ranked[row]
 
     def look_up(self, selection: Selection, item: bytes) -> Iterable[tuple[int, Entry]]:
         counts = Counts(selection)
