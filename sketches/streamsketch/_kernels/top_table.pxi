@@ -186,11 +186,17 @@ cdef class TopRows:
             check_weights(weights, count, heaviest)
         with nogil:
             self.reach(rows_needed(rows) if grouped else 1)
+            for at in range(RUN):
+                run_weights[at], run_rows[at] = 1, 0
             while i < count:
                 if self.length == 1:
                     self.open_alone(scratch)
                     most = min(<size_t>RUN, 2 * self.capacity - self.rows.size)
                 at = 0
+                if not weighted and not grouped:
+                    at = plain_run(&run, &data[0], &starts[i], &ends[i], &hashes[i],
+                                   min(most, count - i))
+                    i += at
                 while i < count and at < most:
                     look_ahead(&data[0], &starts[0], i, count)
                     length = ends[i] - starts[i]
@@ -343,6 +349,20 @@ cdef class TopRows:
     def fill(self, double total, double threshold, list counters not None,
              const double[::1] cells not None):
         fill_row(self, self.only_row(), total, threshold, counters, cells)
+
+
+cdef inline size_t plain_run(Run *run, const uint8_t *data, const int64_t *starts,
+                             const int64_t *ends, const uint64_t *hashes,
+                             size_t count) noexcept nogil:
+    """Fill a run with texts that need no shortening. Returns how many: all, or none."""
+    cdef size_t i
+    cdef uint64_t room = 0
+    for i in range(count):
+        run.texts[i], run.lengths[i] = data + starts[i], ends[i] - starts[i]
+        room |= LONGEST - (ends[i] - starts[i])
+        prefetch(data + starts[i])
+    memcpy(run.hashes, hashes, 8 * count)
+    return 0 if room >> 63 else count
 
 
 cdef inline void expect_merge(const TopRow *row, const TopRow *source) noexcept nogil:
