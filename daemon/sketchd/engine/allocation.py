@@ -12,6 +12,8 @@ def tune_allocation() -> None:
     """Call once, when everything has been imported. It trades some memory for CPU."""
     # Each full collection would otherwise walk all the objects of every library.
     gc.freeze()
+    # A scrape makes tens of thousands of objects, and none of them is in a cycle.
+    gc.set_threshold(10_000)
     if _GLIBC:
         # By default a batch's columns go back to the kernel, and the next batch faults them in.
         _GLIBC.mallopt(_M_MMAP_THRESHOLD, 16 << 20)

@@ -111,7 +111,7 @@ FAULTS = {
     "funnel": (Funnel, "reached", lambda found: [Estimate(0, 0, 0)] * len(found)),
     "histogram": (Histogram, "counts", one_more),
     "forward": (Forward, "counts", one_more),
-    "top": (rankings.Ranking, "above", lambda ranking: ranking._replace(floor=0)),
+    "top": (rankings.Counts, "leaders", lambda rows: [each._replace(floor=0) for each in rows]),
     "rising": (rankings, "rise", lambda entry: (entry[0], 99, 99, 99)),
     "top_distinct": (rankings, "variety", lambda entry: (entry[0], 999, 999, 999)),
     "sample": (RecordSample, "window_details", lambda shown: {"records": shown["records"][:1] * 2}),

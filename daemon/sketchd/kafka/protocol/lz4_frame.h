@@ -58,7 +58,9 @@ static inline void lz4_usual(const uint8_t **from, const uint8_t *end, const uin
     uint8_t *out = *to;
     if (end - in < 32 || limit - out < 64) return;
     size_t token = *in;
-    for (end -= 32, limit -= 64; in < end && out < limit;) {
+    /* Each makes under 32 bytes for a byte that it takes, so one limit serves for both buffers. */
+    size_t room = (size_t)(limit - out - 64) / 32, left = end - in - 32;
+    for (end = in + (left < room ? left : room); in < end;) {
         LZ4_KEEP(token);
         size_t literals = token >> 4, length = token & 15;
         LZ4_KEEP(length);

@@ -21,6 +21,9 @@ cdef struct Cell:
     int64_t count, oldest, newest
     double weight, missed
 
+cdef enum:
+    FIELDS = 6  # of eight bytes each
+
 CELL = np.dtype([
     ("key", "<u8"), ("count", "<i8"), ("oldest", "<i8"), ("newest", "<i8"),
     ("weight", "<f8"), ("missed", "<f8"),
@@ -117,6 +120,8 @@ cdef class Cells:
         cdef int64_t[::1] rows = result
         # With these, a group is looked up once, and a new pane needs no index.
         cdef int32_t[::1] rows_of_slots = np.zeros(roster.in_other_until.shape[0], np.int32)
+        if self.room == 1:
+            self.reserve(min(count + 1, rows_of_slots.shape[0]))
         for at in range(count):
             i = at if every else chosen[at]
             record.oldest = record.newest = times[i]
@@ -134,6 +139,8 @@ cdef class Cells:
                     self.outsider(keys[i], roster).most += record.weight
             combine(self.cells + row, &record)
             rows[at] = row
+        if self.room > 2 * self.size:
+            self.reserve(self.size)
         return result
 
     def absorb(self, Cells other not None, Roster roster):
@@ -210,25 +217,56 @@ cdef class Cells:
         """What ``of`` needs beside the table."""
         return None if self.outsiders is None else self.outsiders.to_bytes()
 
+    def columns(self):
+        """The table as it is stored: the bytes of each field."""
+        cdef bytearray column = bytearray(8 * self.size)
+        cdef Py_ssize_t field, row
+        result = []
+        for field in range(FIELDS):
+            for row in range(self.size):
+                memcpy(<char *>column + 8 * row, <char *>(self.cells + row) + 8 * field, 8)
+            result.append(bytes(column))
+        return result
+
+    @staticmethod
+    def of_columns(list columns not None, bytes overflow):
+        if len(columns) != FIELDS or len({*map(len, columns)}) > 1 or len(columns[0]) % 8:
+            raise ValueError("a pane's columns do not fit together")
+        cdef Cells loaded = Cells.of_size(len(columns[0]) // 8)
+        cdef Py_ssize_t field, row
+        cdef bytes column
+        for field, column in enumerate(columns):
+            for row in range(loaded.size):
+                memcpy(<char *>(loaded.cells + row) + 8 * field, <char *>column + 8 * row, 8)
+        return loaded.checked(overflow)
+
     @staticmethod
     def of(table, bytes overflow):
         cdef bytes data = np.asarray(table, CELL).tobytes()
-        cdef Cells loaded = Cells()
-        cdef Py_ssize_t row, size = len(table)
-        cdef Cell *cell
+        cdef Cells loaded = Cells.of_size(len(table))
+        memcpy(loaded.cells, <char *>data, len(data))
+        return loaded.checked(overflow)
+
+    @staticmethod
+    cdef Cells of_size(Py_ssize_t size):
         if size == 0:
             raise ValueError("a pane has no cells")
-        loaded.reserve(size)
-        memcpy(loaded.cells, <char *>data, len(data))
-        loaded.size = size
-        for row in range(size):
-            cell = loaded.cells + row
+        cdef Cells made = Cells()
+        made.reserve(size)
+        made.size = size
+        return made
+
+    cdef Cells checked(self, bytes overflow):
+        cdef Py_ssize_t row
+        cdef Cell *cell
+        for row in range(self.size):
+            cell = self.cells + row
             if not (0 <= cell.weight < INFINITY and 0 <= cell.missed < INFINITY
                     and 0 <= cell.count < FOREVER >> 20
                     and (-FOREVER < cell.oldest <= cell.newest < FOREVER or cell.count == 0)):
                 raise ValueError("a cell is out of range")
-        loaded.outsiders = None if overflow is None else Outsiders.from_bytes(overflow)
-        return loaded
+        self.outsiders = None if overflow is None else Outsiders.from_bytes(overflow)
+        return self
 
     @property
     def nbytes(self):

@@ -11,7 +11,7 @@ import numpy as np
 import zstandard
 
 from sketchd.monitors.groups import Groups
-from sketchd.monitors.timeline._cells import CELL, Cells
+from sketchd.monitors.timeline._cells import Cells
 from sketchd.monitors.timeline.compression import compress, expand, expand_ahead
 from sketchd.sketch_internals import Bank
 
@@ -86,8 +86,7 @@ class Content:
         return self.cells.nbytes + (0 if self.bank is None else self.bank.nbytes)
 
     def pack(self) -> Blob:
-        table = self.cells.table()
-        columns = [table[name].tobytes() for name in CELL.names or ()]
+        columns = self.cells.columns()
         sketches = None if self.bank is None else memoryview(self.bank.to_bytes())
         stored = msgspec.msgpack.encode(_Stored(columns, self.cells.overflow(), sketches))
         return Blob(compress(stored))
@@ -99,10 +98,7 @@ class Content:
             stored = msgspec.msgpack.decode(expand(blob.data), type=_Stored)
         except (zstandard.ZstdError, msgspec.DecodeError) as error:
             raise ValueError(f"a pane is not understood: {error}") from error
-        table = np.empty(len(b"".join(stored.columns[:1])) // 8, CELL)
-        for name, column in zip(CELL.names or (), stored.columns, strict=True):
-            table[name] = np.frombuffer(column, CELL[name])
-        cells = Cells.of(table, stored.overflow)
+        cells = Cells.of_columns(stored.columns, stored.overflow)
         if blank is None and stored.sketches is None:
             return cls(cells, None)
         if blank is None or stored.sketches is None:

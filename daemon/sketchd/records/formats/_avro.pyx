@@ -11,11 +11,11 @@ avro.py makes from the writer's schema, is a flat array of nodes. Each starts wi
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport fabs, frexp
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.stdlib cimport free, strtod, strtof
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memset, strchr
 
 cpdef enum Op:
     NULL_, BOOLEAN, LONG, DATE, FLOAT, DOUBLE, STRING, BYTES, DECIMAL, UUID, ENUM
@@ -73,16 +73,28 @@ cdef inline bint take(State* s, int64_t* size) noexcept nogil:
     return True
 
 
+cdef bint reads_back(const char* text, double value, bint single) noexcept nogil:
+    return (strtof(text, NULL) if single else strtod(text, NULL)) == value
+
+
 cdef bint write_real(State* s, double value, bint single) noexcept nogil:
     """The fewest digits that read back as the same number."""
-    cdef int digits
+    cdef int digits, exponent
     cdef char text[32]
+    cdef char* last
     if put_usual_real(s, value, single):
         return True
     for digits in range(1 if fabs(value) < 1e-37 else 6 if single else 15, 18):
         snprintf(text, sizeof(text), b"%.*g", digits, value)
-        if (strtof(text, NULL) if single else strtod(text, NULL)) == value:
+        if reads_back(text, value, single):
             break
+        # Above a power of two the gap is wider, so the digits may fit when rounded up instead.
+        if fabs(frexp(value, &exponent)) == 0.5:
+            snprintf(text, sizeof(text), b"%.*e", digits - 1, value)
+            last = strchr(text, c"e") - 1
+            last[0] += last[0] < c"9"
+            if reads_back(text, value, single):
+                break
     return write_word(s, text)
 
 

@@ -108,7 +108,10 @@ def test_the_wanted_fields_are_those_that_fastavro_reads(record, wanted):
 def test_a_real_number_has_the_fewest_digits_that_name_it(kind, dtype):
     rng = np.random.default_rng(1)
     rounded = [rng.integers(-(10**8), 10**8, 500) / 10**places for places in range(12)]
-    values = np.concatenate([*rounded, 10 ** rng.uniform(-44, 38, 3000)]).astype(dtype)
+    limits = np.finfo(dtype)
+    powers = 2.0 ** np.arange(limits.minexp - limits.nmant, limits.maxexp)
+    values = np.concatenate([*rounded, 10 ** rng.uniform(-44, 38, 3000), powers, -powers])
+    values = values.astype(dtype)
     payloads = Items([value.tobytes() for value in values])
     texts, _ = transcoder(kind).to_json(payloads, payloads)
     assert [Decimal(text.decode()) for text in texts] == [Decimal(str(each)) for each in values]
