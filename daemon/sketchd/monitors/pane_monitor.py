@@ -133,9 +133,12 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         sets = [[each] for each in demand.levels] if self.loses_by_merging else [[*demand.levels]]
         return [Layout(each, self.calendar, self.panes, self.context.max_future) for each in sets]
 
+    @cached_property
+    def _reach(self) -> int:
+        return self.settings.reach
+
     def horizon(self, now: int) -> int:
-        reach = self.settings.reach
-        return NEVER if reach == FOREVER or now == NEVER else now - reach + 1
+        return NEVER if self._reach == FOREVER or now == NEVER else now - self._reach + 1
 
     def span(self, window: Window, now: int) -> Span:
         return window.span(now, self.calendar)

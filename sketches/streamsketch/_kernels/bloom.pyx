@@ -61,9 +61,8 @@ def contains(const uint8_t[::1] array, uint64_t bits, int probes, uint64_t seed,
     cdef uint8_t passed[CHUNK]
     cdef uint64_t position
     cdef Py_ssize_t start = 0, n, kept, i
-    cdef bint read_whole = array.shape[0] < 2 * CACHE_LINE * hashes.shape[0]
     with nogil:
-        if read_whole:
+        if array.shape[0] < 2 * CACHE_LINE * hashes.shape[0]:
             # Most lines will be needed, and memory gives them far sooner in order.
             for i in range(array.shape[0] // CACHE_LINE):
                 touch(&array[i * CACHE_LINE])
@@ -72,9 +71,8 @@ def contains(const uint8_t[::1] array, uint64_t bits, int probes, uint64_t seed,
             for i in range(n):
                 states[i], rows[i] = reseed_one(hashes[start + i], seed), i
             for _ in range(probes):
-                if not read_whole:
-                    for i in range(n):
-                        prefetch(&array[scale(states[i], bits) >> 3])
+                for i in range(n):
+                    prefetch(&array[scale(states[i], bits) >> 3])
                 for i in range(n):
                     position = scale(states[i], bits)
                     passed[i] = array[position >> 3] >> (position & 7) & 1

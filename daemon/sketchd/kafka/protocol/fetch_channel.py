@@ -13,7 +13,7 @@ from sketchd.kafka.protocol.encoding import Encoder
 from sketchd.kafka.protocol.fetch_messages import API, FLEXIBLE
 
 _LARGEST_RESPONSE = 256 << 20
-_LOW_WATER_BYTES = 1 << 20
+_LOW_WATER_BYTES = 3 << 20
 
 
 class FetchChannel(asyncio.BufferedProtocol):
