@@ -4,20 +4,19 @@ prometheus-client builds objects for every series, which is too slow for large c
 it writes only the metrics of the process.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain, compress, groupby
+from itertools import compress, groupby
 from operator import attrgetter
 
 import msgspec
 
+from sketchd.metrics._labels import label_texts
 from sketchd.metrics.series import Family, Sample
 from sketchd.metrics.snapshot import Snapshot
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_NEEDS_ESCAPING = re.compile('["\\\\\n\ud800-\udfff]')
 _NOT_FINITE = {"inf": "+Inf", "-inf": "-Inf", "nan": "NaN"}
 
 
@@ -40,32 +39,8 @@ def _process_metrics() -> bytes:
     return generate_latest(registry)
 
 
-class _Templates(dict[tuple[str, ...], str]):
-    """For some labels' names, the line into which their values go."""
-
-    def __missing__(self, names: tuple[str, ...]) -> str:
-        pairs = ",".join(f'{name}="%s"' for name in names)
-        self[names] = template = f"{{{pairs}}} \n" if names else " \n"
-        return template
-
-
-def _escaped(value: str) -> str:
-    value = value.encode(errors="backslashreplace").decode()
-    return value.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
-
-
-def _label_texts(samples: list[Sample]) -> list[str]:
-    """What stands between each sample's name and its number. All are filled in by one call."""
-    labels = [each.labels for each in samples]
-    values = [*chain.from_iterable([each.values() for each in labels])]
-    if _NEEDS_ESCAPING.search("".join(values)):
-        values = [_escaped(each) if _NEEDS_ESCAPING.search(each) else each for each in values]
-    lines = "".join(map(_Templates().__getitem__, map(tuple, labels))) % tuple(values)
-    return lines.split("\n")[:-1]
-
-
 def _blocks(family: Family, samples: list[Sample]) -> Iterator[str]:
-    series = _label_texts(samples)
+    series = label_texts(samples)
     if family.kind == "histogram":
         endings = (each.family.name.removeprefix(family.name) for each in samples)
         series = [*map(str.__add__, endings, series)]

@@ -3,9 +3,13 @@
 cimport cython
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawRealloc
 from libc.math cimport INFINITY
+from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 import numpy as np
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void *address)
 
 
 @cython.final
@@ -47,8 +51,9 @@ cdef class KeyIndex:
     def find(self, const uint64_t[::1] keys):
         result = np.empty(keys.shape[0], np.int64)
         cdef int64_t[::1] found = result
-        cdef Py_ssize_t i
-        for i in range(keys.shape[0]):
+        cdef Py_ssize_t i, count = keys.shape[0]
+        for i in range(count):
+            prefetch(self.entries + (keys[min(i + 32, count - 1)] & self.mask))
             found[i] = self.get(keys[i])
         return result
 
@@ -177,6 +182,19 @@ cdef class Outsiders:
 _OUTSIDER = np.dtype([("key", "<u8"), ("most", "<f8"), ("inherited", "<f8")])
 
 
+def first_of_each(const uint64_t[::1] keys):
+    """The places at which keys occur for the first time."""
+    result = np.empty(keys.shape[0], np.int64)
+    cdef int64_t[::1] firsts = result
+    cdef KeyIndex seen = KeyIndex()
+    cdef Py_ssize_t i
+    for i in range(keys.shape[0]):
+        if not seen.get(keys[i]):
+            firsts[seen.size] = i
+            seen.put(keys[i], 1)
+    return result[: seen.size]
+
+
 def note_records(const int64_t[::1] slots, const int64_t[::1] times, const double[::1] weights,
                  double[::1] slot_weights, int64_t[::1] slot_newest):
     """Add each record to its slot. Returns how many have none, which is slot 0."""
@@ -192,11 +210,22 @@ def note_records(const int64_t[::1] slots, const int64_t[::1] times, const doubl
     return outside
 
 
-def sums_by_slot(const int64_t[::1] slots, const int64_t[::1] amounts, Py_ssize_t size):
-    """As ``np.bincount``, which would round the sums."""
+def sums_by_slot(const int64_t[::1] slots, amounts, Py_ssize_t size):
+    """As ``np.bincount``, which would round the sums. Amounts may be a mask, or None for ones."""
     result = np.zeros(size, np.int64)
     cdef int64_t[::1] sums = result
     cdef Py_ssize_t i
-    for i in range(slots.shape[0]):
-        sums[slots[i]] += amounts[i]
+    cdef const uint8_t[::1] flags
+    cdef const int64_t[::1] numbers
+    if amounts is None:
+        for i in range(slots.shape[0]):
+            sums[slots[i]] += 1
+    elif amounts.dtype == np.bool_:
+        flags = np.ascontiguousarray(amounts).view(np.uint8)
+        for i in range(slots.shape[0]):
+            sums[slots[i]] += flags[i] != 0
+    else:
+        numbers = np.ascontiguousarray(amounts, np.int64)
+        for i in range(slots.shape[0]):
+            sums[slots[i]] += numbers[i]
     return result

@@ -127,7 +127,7 @@ class Monitor(ABC, Generic[SettingsT]):
     # What it says.
 
     def samples(self, view: MonitorView) -> Iterable[Sample]:
-        """Every series, without the ``monitor`` label."""
+        """Every series. One that lacks the ``monitor`` label is copied to give it that."""
         for group in view.groups:
             for sample in self.group_samples(group, view):
                 yield sample.under(group.labels) if group.labels else sample

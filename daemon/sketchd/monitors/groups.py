@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from sketchd.arrays import Floats, Hashes, Ints
-from sketchd.monitors._keys import Outsiders, note_records
+from sketchd.monitors._keys import Outsiders, first_of_each, note_records
 from sketchd.monitors.feed import Feed
 from sketchd.monitors.labels import OTHER, group_keys, label_text
 from sketchd.monitors.offsets import FOREVER, NEVER
@@ -179,7 +179,7 @@ class Groups:
         rows = np.flatnonzero(least > (_DEAD if free else _PROMOTION * standing.min()))
         if not len(rows):
             return []
-        rows = np.sort(rows[np.unique(keys[rows], return_index=True)[1]])
+        rows = rows[first_of_each(keys[rows])]
         rows = rows[np.argsort(-least[rows], kind="stable")]
         chosen = [*zip(rows[:free].tolist(), range(len(self), self.limit + 1), strict=False)]
         rivals = rows[free : free + len(standing)]
@@ -200,11 +200,13 @@ class Groups:
             for each in (self.keys, self.weights, self.newest, self.in_other_until, self.totals)
         )
         self.labels, self.summaries = self.labels + [()] * added, self.summaries + [None] * added
+        self.keys[slots] = np.array([group.key for group in newcomers], np.uint64)
+        self.totals[slots] = np.array([group.totals for group in newcomers], object)
+        self.weights[slots] = [group.weight for group in newcomers]
+        self.newest[slots] = [group.newest for group in newcomers]
+        self.in_other_until[slots] = [group.in_other_until for group in newcomers]
         for slot, group in zip(slots, newcomers, strict=True):
-            self.keys[slot], self.labels[slot] = group.key, group.labels
-            self.totals[slot], self.weights[slot] = group.totals, group.weight
-            self.newest[slot], self.in_other_until[slot] = group.newest, group.in_other_until
-            self.summaries[slot] = self.new_summary()
+            self.labels[slot], self.summaries[slot] = group.labels, self.new_summary()
         self._make_roster()
 
     def _retire(self, losers: Sequence[Group]) -> None:

@@ -41,7 +41,7 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
     LOSES_BY_MERGING: ClassVar[bool] = False
     """If so, a record is written to a pane of each width, and panes are not merged as they age."""
     ANSWERS_ITEMS: ClassVar[bool] = False
-    """Whether it has ``item_samples``."""
+    """Whether ``labelled_samples`` takes an item, whose series it gives even if not listed."""
     SPANS: ClassVar[int] = 1
     """How many stretches of the timeline it reads for one window."""
 
@@ -75,10 +75,6 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         for row in self.rows(selection):
             for sample in self.window_samples(WindowView(selection, row)):
                 yield row, sample
-
-    def item_samples(self, selection: Selection, item: bytes) -> Iterable[RowSample]:
-        """One item's series in each row, whether or not it would be listed."""
-        raise NotImplementedError
 
     @property
     def has_details(self) -> bool:
@@ -165,7 +161,8 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
         if basis != earlier or type(self).reading is not PaneMonitor.reading:
             del samples  # or both would be in memory at once
             selection = self._selection(view, window, span)
-            samples = self.labelled_samples(selection, {"window": window.label})
+            labels = {"monitor": self.name, "window": window.label}
+            samples = self.labelled_samples(selection, labels)
         self._answers[window.label] = basis, samples
         return samples
 
@@ -186,13 +183,10 @@ class PaneMonitor(Monitor[SettingsT], Generic[SettingsT, SketchT]):
     def labelled_samples(
         self, selection: Selection, labels: dict[str, str], item: bytes | None = None
     ) -> list[RowSample]:
+        if item is not None:
+            raise NotImplementedError
         groups = [labels | group for group in selection.listing.labels]
-        samples = (
-            self.selection_samples(selection)
-            if item is None
-            else self.item_samples(selection, item)
-        )
-        return [(row, each.under(groups[row])) for row, each in samples]
+        return [(row, each.under(groups[row])) for row, each in self.selection_samples(selection)]
 
     def _spans(self, view: MonitorView) -> Iterator[tuple[Window, Span]]:
         """Of the windows that can be answered."""

@@ -176,6 +176,4 @@ def _sums(slots: Ints | None, size: int, updates: int, amounts: Ints | Mask | No
         if amounts is None or amounts.dtype == np.bool_:
             return updates if amounts is None else int(np.count_nonzero(amounts))
         return int(amounts.sum())
-    if amounts is None:
-        return np.bincount(slots, minlength=size).astype(object)
-    return sums_by_slot(slots, amounts.astype(np.int64, copy=False), size).astype(object)
+    return sums_by_slot(slots, amounts, size).astype(object)

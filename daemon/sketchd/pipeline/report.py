@@ -88,7 +88,7 @@ def published(monitor: Monitor[Any], samples: Iterable[Sample], unseen: float) -
         return [Sample(each.family, {**labels, **each.labels}, each.value) for each in samples]
     if unseen:
         samples = (monitor.allowing_for(each, unseen) if each.bounds else each for each in samples)
-    return [sample.under(labels) for sample in samples]
+    return [each if "monitor" in each.labels else each.under(labels) for each in samples]
 
 
 def _monitor_health(monitor: Monitor[Any], view: MonitorView, ready: bool) -> Iterator[Sample]:

@@ -10,6 +10,7 @@
 
 cdef enum:
     CELLS_PER_ITEM = 5
+    FEW_LEADERS = 32
 
 cdef packed struct Counter:
     double seen, missed
@@ -130,7 +131,7 @@ cdef double highest_cell(const TopRow *row, const TopRow *other, size_t capacity
     return highest[0]
 
 
-cdef int by_value(const void *left, const void *right) noexcept nogil:
+cdef inline int by_value(const void *left, const void *right) noexcept nogil:
     cdef const Candidate *a = <const Candidate *>left
     cdef const Candidate *b = <const Candidate *>right
     if a.value != b.value:
@@ -140,11 +141,28 @@ cdef int by_value(const void *left, const void *right) noexcept nogil:
     return order if order else <int>a.word.length - <int>b.word.length
 
 
+cdef void insert_leaders(Candidate *candidates, size_t size, size_t k) noexcept nogil:
+    cdef size_t i, at
+    cdef Candidate entrant
+    for i in range(size if k else 0):
+        entrant, at = candidates[i], min(i, k - 1)
+        if i >= k and by_value(&entrant, candidates + at) >= 0:
+            continue
+        candidates[i] = candidates[at]
+        while at and by_value(&entrant, candidates + at - 1) < 0:
+            candidates[at] = candidates[at - 1]
+            at -= 1
+        candidates[at] = entrant
+
+
 cdef void lead_with(Candidate *candidates, size_t size, size_t k) noexcept nogil:
     """Bring the first k by rank to the front, in order. Sorts 2k at a time, not all."""
     cdef size_t i, best = 0
     cdef bint trimmed = False
-    for i in range(size if k else 0):
+    if k <= FEW_LEADERS:
+        insert_leaders(candidates, size, k)
+        return
+    for i in range(size):
         if not trimmed or by_value(candidates + i, candidates + k - 1) < 0:
             candidates[best], candidates[i] = candidates[i], candidates[best]
             best += 1

@@ -151,6 +151,8 @@ cdef class TopRows:
             total += weights[i]
         row.total = total
         self.words.sift(run)
+        for at in range(run.miss_count if row.cells else 0):
+            prefetch(row.cells + cell_of(run.hashes[run.misses[at]], self.capacity))
         for at in range(run.hit_count):
             i = run.hits[at]
             row.counters[marks[run.numbers[i]] - 1].seen += weights[i]
@@ -269,6 +271,23 @@ cdef class TopRows:
             self.purge(row, scratch)
         return self.set_room(row, self.most_room) if row.room > self.most_room else 0
 
+    cdef int copy_row(self, TopRow *row, const TopRow *source,
+                      const uint32_t *numbers) except -1 nogil:
+        """As ``merge_row``, into an empty row. The source's log stays a log."""
+        cdef size_t i
+        self.close()
+        if source.end > row.room:
+            self.set_room(row, source.end)
+        for i in range(source.end):
+            row.counters[i] = source.counters[i]
+            row.counters[i].word = numbers[source.counters[i].word] - 1
+        if source.cells:
+            memcpy(self.cells(row), source.cells, 8 * CELLS_PER_ITEM * self.capacity)
+        row.size, row.end = source.size, source.end
+        row.total, row.threshold = source.total, source.threshold
+        self.held += source.end
+        return 0
+
     def gather(self, TopRows other not None, const int64_t[::1] targets):
         cdef Words theirs = other.words
         cdef RowViewer viewer = RowViewer(theirs, other.capacity)
@@ -289,6 +308,9 @@ cdef class TopRows:
                 if i + 2 < other.length and targets[i + 2] >= 0:
                     expect_merge(self.rows + targets[i + 2], other.rows + i + 2)
                 if targets[i] < 0 or not other.rows[i].total:
+                    continue
+                if all_words and not self.rows[targets[i]].total:
+                    self.copy_row(self.rows + targets[i], other.rows + i, numbers)
                     continue
                 source = viewer.view(other.rows, other.length, i)
                 if not all_words:
@@ -388,6 +410,10 @@ cdef int adopt_words(Words mine, Words theirs, const uint32_t *chosen, size_t co
     cdef size_t i, done = 0
     cdef Run run
     cdef const Word *word
+    if not mine.size and not chosen:
+        for i in range(count):
+            numbers[i] = i + 1
+        return mine.start_as(theirs)
     while count > done:
         run.size = min(count - done, <size_t>RUN)
         for i in range(run.size):

@@ -70,6 +70,24 @@ cdef class Words:
         self.arena_room = room
         return 0
 
+    cdef int grow_arena(self, size_t size, size_t used) except -1 nogil:
+        """Each move copies it, so the steps are as large as ``most_word_bytes`` allows."""
+        cdef size_t wanted = max(min(2 * used, size * LONGEST), min(4 * used, 32 * self.ample))
+        return self.set_arena_room(max(used + used // 4, wanted) + LONGEST)
+
+    cdef int start_as(self, Words other) except -1 nogil:
+        """Having no words, take another's under the same numbers."""
+        if self.room < other.size:
+            self.set_room(other.size + other.size // 2)
+        if self.arena_room < other.used:
+            self.grow_arena(other.size, other.used)
+        self.size, self.used = other.size, other.used
+        memcpy(self.words, other.words, other.size * sizeof(Word))
+        memcpy(self.arena, other.arena, other.used)
+        memset(self.marks, 0, 4 * other.size)
+        self.reindex()
+        return 0
+
     cdef void reindex(self) noexcept nogil:
         cdef size_t i, at, mask = self.slots - 1
         memset(self.index, 0, 4 * self.slots)
@@ -101,9 +119,7 @@ cdef class Words:
         if slot[0]:
             return slot[0] - 1
         if self.used + length > self.arena_room:
-            self.set_arena_room(
-                max(self.used + self.used // 4, min(4 * self.used, 32 * self.ample)) + LONGEST
-            )
+            self.grow_arena(self.size, self.used)
         if self.size == self.room:
             self.set_room(max(self.room + self.room // 2, min(4 * self.room, self.ample)) + 8)
             slot = self.slot(text, length, hash)
@@ -128,8 +144,11 @@ cdef class Words:
         cdef uint8_t hit[RUN]
         cdef size_t size = run.size
         for i in range(size):
+            prefetch(index + (run.hashes[i] & mask))
+        for i in range(size):
             found = index[run.hashes[i] & mask]
             run.numbers[i], hit[i] = found - (found != 0), found != 0
+            prefetch(words + run.numbers[i])
         for i in range(size):
             word = words + run.numbers[i]
             prefetch(self.arena + word.start)

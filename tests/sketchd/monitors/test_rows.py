@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from sketchd.monitors._keys import KeyIndex, first_of_each, sums_by_slot
 from sketchd.monitors._rows import divide_times
 from sketchd.monitors.choices import chosen
 from sketchd.monitors.offsets import FOREVER, NEVER
@@ -42,3 +43,14 @@ def test_a_chosen_array_keeps_its_type_and_shape():
     for values in (numbers, numbers / 2, numbers > 0, numbers[::2], numbers.reshape(-1, 2)):
         assert chosen(values, index).dtype == values.dtype
         assert chosen(values, index).tolist() == values[index].tolist()
+
+
+@pytest.mark.parametrize("count", [0, 1, 40, 3000])
+def test_keys_are_found_and_summed_as_numpy_does_it(count):
+    rng = np.random.default_rng(count)
+    slots = rng.integers(500, size=count)
+    keys = rng.integers(2**64, size=500, dtype=np.uint64)
+    assert KeyIndex(keys[1:]).find(keys[slots]).tolist() == slots.tolist()
+    assert first_of_each(keys[slots]).tolist() == sorted(np.unique(slots, return_index=True)[1])
+    for amounts in (None, slots % 3 == 0, slots - 9, (slots % 7).astype(np.uint8)):
+        assert (sums_by_slot(slots, amounts, 500) == np.bincount(slots, amounts, 500)).all()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
+from sketchd.monitors.timeline import merges
 from sketchd.monitors.types import clusters
 from tests.support.offline import NOW, Run
 
@@ -185,12 +186,32 @@ def test_a_counter_does_not_fall_when_only_one_shard_takes_the_slot_away():
 
 
 def test_a_sketch_that_loses_by_merging_is_not_merged_as_it_ages(monkeypatch):
-    merges = []
-    monkeypatch.setattr(clusters.KCenter, "merge", lambda *_: merges.append(1))
+    merged = []
+    monkeypatch.setattr(clusters.KCenter, "merge", lambda *_: merged.append(1))
     run = Run("monitors: {m: {type: clusters, fields: [x], windows: [1m, 10m, 1h]}}")
     for step in range(400):
         run.wait(10 * SECOND).feed([{"x": step}])
-    assert merges == []
+    assert merged == []
+
+
+@pytest.mark.parametrize("room", [1, 3000, 10_000, 30_000])
+def test_windows_answer_the_same_with_little_room_for_their_merges(monkeypatch, room):
+    def answers():
+        run = Run("monitors: {m: {type: top, field: page, by: g, windows: [1m, 5m, 1h]}}")
+        rng, found = np.random.default_rng(room), []
+        for step in range(120):
+            pages, ages = rng.zipf(1.5, 30).tolist(), rng.exponential(9000, 30).astype(int).tolist()
+            run.wait(5 * SECOND).feed(
+                {"page": page, "g": age % 3, "ts": run.now - age}
+                for page, age in zip(pages, ages, strict=True)
+            )
+            if step % 7 == 6:
+                found += [(each.labels, each.bounds) for each in run.samples("sketchd_top")]
+        return found
+
+    with_room = answers()
+    monkeypatch.setattr(merges, "MERGED_BYTES", room)
+    assert answers() == with_room
 
 
 def test_closed_panes_are_compressed_and_their_number_follows_the_windows():

@@ -62,6 +62,20 @@ def test_what_is_not_a_time_is_rejected(value):
     assert read(value) == "invalid_time"
 
 
+@pytest.mark.parametrize("unit", [None, "s", "ms", "us"])
+def test_an_epoch_is_read_the_same_whatever_its_neighbours(unit):
+    turns = [10**8, 10**9, 17 * 10**8, 10**11, 1_431_800_000_000, 10**14, 1_431_857 * 10**9, 10**16]
+    values = [str(turn + step) for turn in turns for step in (-2, -1, 0, 1, -1, 99_999_999)]
+    for odd in ("143185710300x", "1431857103.50", "x431857103000", "14318:7103000", "", "0" * 13):
+        values += [str(T), str(T + 1), odd]
+    time = {"unit": unit} if unit else {}
+    records = decode([{"t": each} for each in values], time={"field": "t", **time}, now=2**50)
+    together = [reason or at for reason, at in zip(reasons(records), records.times, strict=True)]
+    assert together == [read(each, **time) for each in values]
+    if unit is None:
+        assert together[24:28] == [1_431_800_000_000 + step for step in (-2, -1, 0, 1)]
+
+
 def test_a_unit_overrides_the_guess_from_size():
     assert [read(5000, unit=unit) for unit in ("s", "ms", "us", "ns")] == [5_000_000, 5000, 5, 1]
     assert read(10**18, unit="s") == "invalid_time"

@@ -23,6 +23,7 @@ def snapshot_of(*samples, details=()):
 
 def test_any_label_text_leaves_the_scrape_valid_and_comes_back_unchanged():
     items = ['say "hi"', "back\\", "\\n", "a\nb", "\r\t\x00\x1b", "},x=", "# EOF", "日本語", ""]
+    items += ['"' * size for size in (120, 126, 127, 128, 5000)] + ["%s", "é\\" * 700]
     snapshot = snapshot_of(*(TOP.sample(at, item=item) for at, item in enumerate(items)))
     text = render(snapshot, process=True).decode()
     check_metrics(text)

@@ -115,7 +115,8 @@ def test_a_welford_is_given_its_net_sum_and_room_for_any_subset(values):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_leaders_rank_both_banks_and_bound_every_item(seed):
+@pytest.mark.parametrize("k", [0, 1, 4, 32, 33])
+def test_leaders_rank_both_banks_and_bound_every_item(seed, k):
     random = np.random.default_rng(seed)
     banks, exact = (TopBank(20), TopBank(20)), [[Counter() for _ in range(7)] for _ in range(2)]
     for bank, counts in zip(banks, exact, strict=True):
@@ -124,14 +125,14 @@ def test_leaders_rank_both_banks_and_bound_every_item(seed):
             bank.update(np.full(len(items), row), items)
             counts[row].update(items)
     shares, stored = random.random(7), [bank.to_bytes() for bank in banks]
-    for row, (leaders, floor) in enumerate(banks[0].leaders(7, banks[1], shares, 4)):
+    for row, (leaders, floor) in enumerate(banks[0].leaders(7, banks[1], shares, k)):
         own, edge = (bank.sketch(row) for bank in banks)
         ranked = []
         for item in {item for sketch in (own, edge) for item, _ in sketch.top()}:
             mine, theirs = own.estimate(item), edge.estimate(item)
             value = mine.value + shares[row] * theirs.value
             ranked.append((item, value, mine.lower, mine.upper + theirs.upper))
-        assert leaders == sorted(ranked, key=lambda each: (-each[1], each[0]))[:4]
+        assert leaders == sorted(ranked, key=lambda each: (-each[1], each[0]))[:k]
         both = exact[0][row] + exact[1][row]
         for item, _, lower, upper in leaders:
             assert lower <= exact[0][row][item] <= both.pop(item) <= upper

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sketchd.monitors.groups import Groups
 from sketchd.monitors.timeline.blocks import Blocks
 from sketchd.monitors.timeline.pane import PANE_OVERHEAD, Content, Pane
-from sketchd.sketch_internals import Bank
+from sketchd.sketch_internals import Bank, TopBank
 
 PIECES = 4
 """The most merges that are kept for one window."""
@@ -61,7 +61,16 @@ class Merges:
                     room -= content.nbytes
                 else:
                     left_out.append(pane)
-        return [merge.content for merge in kept.values() if merge.versions], left_out
+        contents = [merge.content for merge in kept.values() if merge.versions]
+        # A shorter window may have taken the room, and for these very panes.
+        lacking = {pane.version for pane in left_out}
+        for versions, content in self._all if lacking else ():
+            if versions and versions <= lacking:
+                contents.append(content)
+                lacking -= versions
+        if isinstance(self._blank, TopBank):  # the first is only copied, which is far quicker
+            contents.sort(key=lambda content: -content.cells.extent()[0])
+        return contents, [pane for pane in left_out if pane.version in lacking]
 
     def succeed(self, children: Sequence[Pane], parent: Pane, groups: Groups) -> None:
         """Note that some panes have become one, so that a piece which has them is not made anew."""
@@ -79,9 +88,12 @@ class Merges:
         self._pieces = {}
 
     @property
+    def _all(self) -> list[_Merge]:
+        return [merge for pieces in self._pieces.values() for merge in pieces.values()]
+
+    @property
     def _window_bytes(self) -> int:
-        merges = [merge for pieces in self._pieces.values() for merge in pieces.values()]
-        return sum(merge.content.nbytes + PANE_OVERHEAD for merge in merges)
+        return sum(merge.content.nbytes + PANE_OVERHEAD for merge in self._all)
 
     @property
     def nbytes(self) -> int:

@@ -144,21 +144,29 @@ class Top(PaneMonitor[TopSettings, Any]):
     def look_up(self, selection: Selection, item: bytes) -> Iterable[tuple[int, Entry]]:
         raise NotImplementedError
 
-    def selection_samples(self, selection: Selection) -> Iterable[RowSample]:
-        for row, (entries, floor) in self.rank(selection):
-            yield from self._samples(row, entries)
-            yield row, Sample(TOP_FLOOR, {}, floor)
+    def labelled_samples(
+        self, selection: Selection, labels: dict[str, str], item: bytes | None = None
+    ) -> list[RowSample]:
+        """There may be very many, so each is made with all of its labels at once."""
+        groups = [labels | group for group in selection.listing.labels]
+        samples: list[RowSample] = []
+        if item is None:
+            for row, (entries, floor) in self.rank(selection):
+                samples += self._samples(row, groups[row], entries)
+                samples.append((row, Sample(TOP_FLOOR, groups[row], floor)))
+        else:
+            for row, entry in self.look_up(selection, item):
+                samples += self._samples(row, groups[row], [entry])
+        return samples
 
-    def item_samples(self, selection: Selection, item: bytes) -> Iterable[RowSample]:
-        for row, entry in self.look_up(selection, item):
-            yield from self._samples(row, [entry])
-
-    def _samples(self, row: int, entries: Iterable[Entry]) -> list[RowSample]:
+    def _samples(
+        self, row: int, labels: dict[str, str], entries: Iterable[Entry]
+    ) -> list[RowSample]:
         family = self.RANKED
         return [
-            (row, Sample(family, {"item": item.decode(errors="backslashreplace")}, value, bounds))
+            (row, Sample(family, {**labels, "item": text}, value, (lower, upper)))
             for item, value, lower, upper in entries
-            for bounds in [(lower, upper)]
+            for text in [item.decode(errors="backslashreplace")]
         ]
 
     @property

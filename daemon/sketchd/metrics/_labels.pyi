@@ -1,0 +1,3 @@
+from sketchd.metrics.series import Sample
+
+def label_texts(samples: list[Sample]) -> list[str]: ...
