@@ -6,8 +6,12 @@ import numpy as np
 
 include "_sample.pxi"
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void *address)
+
 cdef enum:
     BUCKETS = 1024
+    AHEAD = 256  # elements
 
 cdef struct Extent:
     int64_t count, oldest, newest
@@ -78,6 +82,8 @@ def gather(const int64_t[::1] values, const int64_t[::1] index):
     cdef int64_t[::1] out = result
     cdef Py_ssize_t i
     for i in range(index.shape[0]):
+        prefetch(&out[0] + i + AHEAD)
+        prefetch(&values[0] + index[i] + AHEAD)
         out[i] = values[index[i]]
     return result
 

@@ -25,7 +25,7 @@ cdef extern from * nogil:
 
 cdef enum:
     CACHE_LINE = 64
-    CHUNK = 256  # items probed together, so that their cache misses overlap
+    CHUNK = 1024  # items probed together, so that their cache misses overlap
 
 
 def insert(uint8_t[::1] array, uint64_t bits, int probes, uint64_t seed,

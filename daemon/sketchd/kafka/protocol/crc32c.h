@@ -46,7 +46,7 @@ CRC_TARGET static uint32_t hardware_crc(const uint8_t *p, int64_t size) {
     for (; size >= 3 * CRC_BLOCK; p += 3 * CRC_BLOCK, size -= 3 * CRC_BLOCK) {
         uint64_t crcs[3] = {crc, 0, 0};
         for (int at = 0; at < CRC_BLOCK; at += 8) {
-            __builtin_prefetch(p + 3 * (CRC_BLOCK + at)); /* the processor sees no pattern */
+            __builtin_prefetch(p + 8192 + 3 * at); /* the processor sees no pattern */
             for (int block = 0; block < 3; block++) {
                 memcpy(&word, p + block * CRC_BLOCK + at, 8);
                 crcs[block] = crc_word(crcs[block], word);
