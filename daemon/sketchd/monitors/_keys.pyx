@@ -8,9 +8,6 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void *address)
-
 
 @cython.final
 cdef class KeyIndex:
@@ -51,10 +48,15 @@ cdef class KeyIndex:
     def find(self, const uint64_t[::1] keys):
         result = np.empty(keys.shape[0], np.int64)
         cdef int64_t[::1] found = result
-        cdef Py_ssize_t i, count = keys.shape[0]
-        for i in range(count):
-            prefetch(self.entries + (keys[min(i + 32, count - 1)] & self.mask))
-            found[i] = self.get(keys[i])
+        cdef const Entry *entries = self.entries
+        cdef const Entry *entry
+        cdef uint64_t key, mask = self.mask
+        cdef Py_ssize_t i
+        for i in range(keys.shape[0]):
+            key = keys[i]
+            # The second place is tried with no branch, which would be mispredicted.
+            entry = entries + ((key + (entries[key & mask].key != key)) & mask)
+            found[i] = entry.number if entry.key == key else self.get(key)
         return result
 
     @property

@@ -167,7 +167,7 @@ cdef class TopRows:
                      Scratch scratch) except -1 nogil:
         cdef size_t i
         for i in range(run.size):
-            prefetch(self.rows[rows[i]].counters + self.rows[rows[i]].end)
+            prefetch(self.rows[rows[i]].counters + self.rows[rows[i]].end + 1)
         self.words.number_all(run)
         for i in range(run.size):
             self.rows[rows[i]].total += weights[i]
@@ -195,9 +195,11 @@ cdef class TopRows:
                     self.open_alone(scratch)
                     most = min(<size_t>RUN, 2 * self.capacity - self.rows.size)
                 at = 0
-                if not weighted and not grouped:
+                if not weighted:
                     at = plain_run(&run, &data[0], &starts[i], &ends[i], &hashes[i],
                                    min(most, count - i))
+                    if grouped:
+                        memcpy(run_rows, &rows[i], 8 * at)
                     i += at
                 while i < count and at < most:
                     look_ahead(&data[0], &starts[0], i, count)
