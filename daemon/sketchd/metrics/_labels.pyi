@@ -1,3 +1,0 @@
-from sketchd.metrics.series import Sample
-
-def label_texts(samples: list[Sample]) -> list[str]: ...
