@@ -62,6 +62,16 @@ class Members(NamedTuple):
     slots: Ints
 
 
+class _Tally(NamedTuple):
+    """A feed's updates by slot, before any group is promoted."""
+
+    keys: Hashes
+    slots: Ints
+    weights: Floats
+    newest: Ints
+    any_outside: bool
+
+
 def most_outsiders(limit: int) -> int:
     """A table of groups without a slot keeps this many, and holds twice that between purges."""
     return max(4 * limit, 64)
@@ -135,9 +145,10 @@ class Groups:
         if not feed.labels:
             self.newest[0] = max(self.newest[0], feed.time_range.newest)
             return None
-        keys = group_keys(feed.labels)
-        slots = self.roster.index.find(keys)
-        if not note_records(slots, feed.times, weights, self.weights, self.newest):
+        keys, slots, slot_weights, slot_newest, any_outside = self._tally(feed, weights)
+        self.weights += slot_weights
+        np.maximum(self.newest, slot_newest, out=self.newest)
+        if not any_outside:
             return Members(keys, slots)
         outside = np.flatnonzero((slots == 0) & (keys != self.keys[0]))
         own_weights = None if weights is None else weights[outside]
@@ -156,6 +167,23 @@ class Groups:
         self._note_spill(int(feed.times[outside].max(initial=NEVER)))
         self.newest[0] = feed.times[slots == 0].max(initial=self.newest[0])
         return Members(keys, slots)
+
+    def _tally(self, feed: Feed, weights: Floats | None) -> _Tally:
+        """Monitors in a row that take every record, and have the same slots, share this."""
+        records = feed.records
+        latest: dict[object, _Tally] = records.once(("latest tally",), dict)
+        shared = weights is None and feed.times is records.times
+        name = (*map(id, feed.labels), self.keys.tobytes()) if shared else None
+        if name in latest:
+            return latest[name]
+        keys = group_keys(feed.labels)
+        slots = self.roster.index.find(keys)
+        sums = np.zeros(len(self)), np.full(len(self), NEVER)
+        tally = _Tally(keys, slots, *sums, note_records(slots, feed.times, weights, *sums) > 0)
+        if shared:
+            latest.clear()
+            latest[name] = tally
+        return tally
 
     def _note_spill(self, time: int) -> None:
         self.spilled_at = max(self.spilled_at, time)

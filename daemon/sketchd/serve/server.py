@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import gzip
 import json
 import logging
 import os
@@ -11,6 +10,7 @@ from collections.abc import Callable, Coroutine, Mapping
 from functools import cached_property, partial
 from typing import Any, Generic, Protocol, TypeVar
 
+import cramjam
 import structlog
 from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
@@ -79,7 +79,7 @@ class _Body:
 
     @cached_property
     def _compressed(self) -> asyncio.Task[bytes]:
-        return asyncio.create_task(asyncio.to_thread(gzip.compress, self._plain.result(), 1))
+        return asyncio.create_task(asyncio.to_thread(_gzipped, self._plain.result()))
 
     async def finished(self) -> "_Body":
         await asyncio.shield(self._plain)
@@ -225,6 +225,11 @@ async def _refusals(request: web.Request, handler: Handler) -> web.StreamRespons
         return web.json_response({"error": str(error)}, status=404)
     except Refusal as error:
         return web.json_response({"error": str(error), "parameter": error.parameter}, status=400)
+
+
+def _gzipped(body: bytes) -> bytes:
+    """In half the time that the standard library takes."""
+    return bytes(cramjam.gzip.compress(body, level=1))
 
 
 def _dump(snapshot: Snapshot, data: dict[str, Any]) -> bytes:

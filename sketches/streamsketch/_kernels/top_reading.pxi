@@ -27,7 +27,8 @@ cdef list leaders_of(TopRows table, TopRows edge, const double[::1] shares, size
             absent = most_if_absent(other, word.hash, table.capacity) if other.cells else 0
             candidates[i] = Candidate(counter.seen, counter.seen, counter.seen + counter.missed + absent,
                                       word, words.arena)
-        mark(own, marks)
+        if other.size:
+            mark(own, marks)
         for i in range(other.size):
             counter = other.counters[i]
             word = edge_words.words + counter.word
@@ -41,7 +42,8 @@ cdef list leaders_of(TopRows table, TopRows edge, const double[::1] shares, size
                                            word, edge_words.arena)
             candidates[at].value += shares[number] * counter.seen
             candidates[at].upper += counter.seen + counter.missed
-        unmark(own, marks)
+        if other.size:
+            unmark(own, marks)
         listed = min(k, size)
         lead_with(candidates, size, listed)
         floor = highest_cell(own, other, table.capacity)

@@ -278,8 +278,8 @@ cdef class TopRows:
         """As ``merge_row``, into an empty row. The source's log stays a log."""
         cdef size_t i
         self.close()
-        if source.end > row.room:
-            self.set_room(row, source.end)
+        if source.end > row.room:  # a merge is likely to follow, and would move it at once
+            self.set_room(row, max(<size_t>source.end, min(2 * <size_t>source.end, self.most_room)))
         for i in range(source.end):
             row.counters[i] = source.counters[i]
             row.counters[i].word = numbers[source.counters[i].word] - 1

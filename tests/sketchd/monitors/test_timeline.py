@@ -177,6 +177,27 @@ def test_replicas_that_disagree_list_the_heaviest_of_all():
     assert found == {"a": (9, 10), "c": (8, 12), "__other__": (7, 12)}
 
 
+def test_monitors_with_the_same_groups_answer_as_each_would_alone():
+    monitors = {
+        "plain": "{type: count, by: g, max_groups: 3}",
+        "users": "{type: distinct, field: n, by: g, max_groups: 3}",
+        "weighted": "{type: count, weight: n, by: g, max_groups: 3}",
+        "roomy": "{type: count, by: g, max_groups: 9}",
+        "filtered": "{type: count, by: g, max_groups: 9, where: {n: {gt: 4}}}",
+        "mirrored": "{type: count, by: h, max_groups: 9}",
+    }
+
+    def answers(names):
+        run = Run("monitors: {" + ", ".join(f"{name}: {monitors[name]}" for name in names) + "}")
+        rng = np.random.default_rng(0)
+        for step in range(12):
+            rows = rng.integers(1, 6 + step // 4, (50, 3)).tolist()
+            run.wait(20 * SECOND).feed({"g": g, "h": h, "n": n} for g, h, n in rows)
+        return [each.samples for each in run.snapshot().monitors]
+
+    assert answers(monitors) == [answers([name])[0] for name in monitors]
+
+
 def test_a_counter_does_not_fall_when_only_one_shard_takes_the_slot_away():
     run = Run(
         "checkpoint: {topic: t, shards: 2}\nmonitors: {m: {type: count, by: g, max_groups: 1}}"
