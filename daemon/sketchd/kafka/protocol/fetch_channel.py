@@ -13,7 +13,8 @@ from sketchd.kafka.protocol.encoding import Encoder
 from sketchd.kafka.protocol.fetch_messages import API, FLEXIBLE
 
 _LARGEST_RESPONSE = 256 << 20
-_LOW_WATER_BYTES = 3 << 20
+_LOW_WATER_BYTES = 2 << 20
+"""Well within what a socket can hold, which Linux limits to 6 MB by default."""
 
 
 class FetchChannel(asyncio.BufferedProtocol):
